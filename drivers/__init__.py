@@ -1,0 +1,3 @@
+"""Wire formats and links of the instruments. Private: no name here is a public interface."""
+
+__all__: list[str] = []

@@ -1,0 +1,17 @@
+"""The `fuelsim` entry point."""
+
+from controller.cli.common import run
+
+_COMMANDS = {
+    "demo": "simulators.cli.demo",
+    "serve": "simulators.cli.serve",
+    "inject": "simulators.cli.inject",
+    "campaign": "simulators.cli.campaign",
+    "faults": "simulators.cli.faults",
+    "hil": "simulators.cli.hil",
+    "bench": "simulators.cli.bench",
+}
+
+
+def main() -> None:
+    run("fuelsim", "Prove fuelctl against a simulated stand.", _COMMANDS)

@@ -1,0 +1,1 @@
+"""The physics of a stand, stepped by elapsed time."""
