@@ -1,0 +1,35 @@
+"""A line's stated instrument errors: the optional `[lines.NAME.uncertainty]` of the site file."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+_STRICT = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class CalibrationLimits(BaseModel):
+    """The conditions under which an assessment holds. The defaults are the published ones."""
+
+    model_config = _STRICT
+
+    interval_months: int = Field(12, ge=1, le=120)
+    reference_error_percent: float = Field(0.03, gt=0, le=10)
+    scale_error_percent: float = Field(0.05, gt=0, le=10)
+    zero_change_percent: float = Field(0.04, gt=0, le=10)
+    sensitivity_change_percent: float = Field(0.035, gt=0, le=10)
+    cell_spread_percent: float = Field(0.1, gt=0, le=10)
+    insulation_megohm: float = Field(20.0, gt=0)
+    gas_meter_error_percent: float = Field(2.0, gt=0, le=50)
+
+
+class StatedErrors(BaseModel):
+    """Limits of error, each ±. A key that the site file leaves out is shown as assumed."""
+
+    model_config = _STRICT
+
+    scale_span_percent: float = Field(0.02, gt=0, le=10)
+    gas_gain_percent: float = Field(2.0, gt=0, le=50)
+    gas_resolution_l: float = Field(0.1, ge=0, le=1000)
+    gas_density_percent: float = Field(0.05, ge=0, le=10)
+    limits: CalibrationLimits = CalibrationLimits()
+
+    def assumed(self, key: str) -> bool:
+        return key not in self.model_fields_set
