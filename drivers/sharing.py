@@ -1,0 +1,52 @@
+"""Which devices may stand on one port."""
+
+from collections.abc import Iterable, Mapping
+from itertools import combinations
+
+from drivers.settings import IoSettings, LinkSettings
+
+_SAME_FOR_ONE_BLOCK = ("driver", "watchdog_s", "map", "watchdog", "no_watchdog")
+
+
+def conflicts(devices: Mapping[str, LinkSettings]) -> list[str]:
+    """Problems between the devices of a site, each given under its key in the site file."""
+    return [
+        f"{first} and {second} share {one.port}, {problem}"
+        for (first, one), (second, other) in combinations(devices.items(), 2)
+        if one.port == other.port
+        for problem in _on_one_port(one, other)
+    ]
+
+
+def _on_one_port(one: LinkSettings, other: LinkSettings) -> Iterable[str]:
+    if one.is_modbus and other.is_modbus:
+        same_address = one.modbus_id == other.modbus_id
+    elif one.driver == other.driver == "alicat":
+        same_address = one.letter == other.letter
+    else:
+        yield "which only Modbus devices, or only Alicats, can do; give each its own port"
+        return
+    if one.endpoint.kind == "serial" and one.serial_format != other.serial_format:
+        yield (
+            f"one at {one.serial_format} and one at {other.serial_format}; "
+            "give both the same baudrate, parity and stopbits"
+        )
+    if not same_address:
+        return
+    if isinstance(one, IoSettings) and isinstance(other, IoSettings):
+        yield from _on_one_block(one, other)
+    elif (type(one) is type(other) and _same_registers(one, other)) or (type(one) is not type(other) and "modbus" not in (one.driver, other.driver)):
+        yield "and the same unit_id; give each its own"
+
+
+def _same_registers(one: LinkSettings, other: LinkSettings) -> bool:
+    """One PLC may hold the values of several devices, under different maps."""
+    return getattr(one, "map", None) == getattr(other, "map", None)
+
+
+def _on_one_block(one: IoSettings, other: IoSettings) -> Iterable[str]:
+    for key in _SAME_FOR_ONE_BLOCK:
+        if getattr(one, key) != getattr(other, key):
+            yield f"one I/O block, so their {key} must be the same"
+    for bit in sorted(set(one.output_bits.values()) & set(other.output_bits.values())):
+        yield f"and both drive output {bit}; give each valve its own"
