@@ -1,0 +1,230 @@
+"""One line of a stand: gas supply, tank on its scale, valves, and the stage."""
+
+import math
+import random
+
+from simulators.plant.faults import VALVE_FAULTS, Fault, FaultKind
+from simulators.plant.instruments import SCALE_PERIOD_S, Meter, MeterDisplay, Scale, ScaleDisplay
+from simulators.plant.spec import PlantSpec
+from simulators.plant.tank import Tank
+from simulators.plant.valve import Valve
+
+_MOVING_STEP_S = 0.01
+_SUPPLY_LIMIT = 0.9  # an orifice keeps the inrush within the meter's range
+_FLOW_CONTROLLER_LAG_S = 0.2
+_LIQUID_VALVES = ("coarse", "fine", "isolation")
+
+
+class Plant:
+    def __init__(self, spec: PlantSpec, seed: int) -> None:
+        self.spec = spec
+        self.time_s = 0.0
+        self.gas_setpoint_nlpm = 0.0
+        self.outputs_on: frozenset[str] = frozenset()
+        self.flow_kg_per_s = 0.0
+        self.tank = Tank(spec)
+        self.valves = {
+            name: Valve(valve, random.Random(f"{name} {seed}"))
+            for name, valve in spec.valves.items()
+        }
+        self._transmitter_rng = random.Random(f"transmitter {seed}")
+        self._driven: frozenset[str] = frozenset()
+        self._faults: dict[FaultKind, tuple[Fault, float]] = {}  # each with the time it ends
+        self._opening = dict.fromkeys(self.valves, 0.0)
+        self._moving = False
+        self._passed_kg = 0.0
+        self._gas_nl_per_s = 0.0
+        self._heel_kg = 0.0
+        self._ticks = 0
+        self._scale = Scale(spec, random.Random(f"scale {seed}"), self._load_kg(0.0))
+        self._meter = Meter(spec)
+        self.new_scale: list[ScaleDisplay] = []  # all that the last advance brought
+        self.new_meter: list[MeterDisplay] = []
+
+    @property
+    def stage_kg(self) -> float:
+        """The truth by which a fill is judged."""
+        return max(self._passed_kg - self.spec.line_holdup_kg, 0.0)
+
+    @property
+    def scale(self) -> ScaleDisplay:
+        return self._scale.display
+
+    @property
+    def meter(self) -> MeterDisplay:
+        return self._meter.display
+
+    @property
+    def pressure_kpa_gauge(self) -> float | None:
+        if not self.spec.has_transmitter or FaultKind.TRANSMITTER_FAILED in self._faults:
+            return None
+        noise_kpa = self._transmitter_rng.gauss(0, 2e-4 * self.spec.transmitter_span_kpa)
+        return max(self.tank.kpa_gauge + noise_kpa, 0.0)
+
+    @property
+    def inputs_on(self) -> frozenset[str]:
+        names = []
+        if FaultKind.EMERGENCY_STOP not in self._faults:
+            names.append("estop_ok")
+        if FaultKind.PERMISSIVE_LOST not in self._faults:
+            names.append("permissive")
+        for name, valve in self.valves.items():
+            if valve.position > 0.95:
+                names.append(name + "_open")
+            elif valve.position < 0.05:
+                names.append(name + "_shut")
+        return frozenset(names)
+
+    def drive(self, outputs_on: frozenset[str]) -> None:
+        self._driven = outputs_on
+        if dead := self._faults.get(FaultKind.OUTPUT_DEAD):
+            outputs_on = outputs_on - {dead[0].valve}
+        self.outputs_on = outputs_on
+        moved = [
+            name
+            for name, valve in self.valves.items()
+            if valve.command(self.time_s, name in outputs_on)
+        ]
+        self._moving = self._moving or bool(moved)
+        if any(name in _LIQUID_VALVES for name in moved):
+            self._scale.jolt()
+
+    def transfer(self, kg: float) -> None:
+        self.tank.transfer(kg)
+
+    def advance(self, dt_s: float) -> None:
+        end_s = self.time_s + dt_s
+        while self.time_s < end_s - 1e-9:
+            tick_s = (self._ticks + 1) * SCALE_PERIOD_S
+            until_s = min(tick_s, end_s)
+            if self._moving:
+                until_s = min(until_s, self.time_s + _MOVING_STEP_S)
+            self._flow(until_s - self.time_s)
+            self.time_s = until_s
+            if until_s > tick_s - 1e-9:
+                self._ticks += 1
+                self._scale.sample(tick_s, self.flow_kg_per_s > 0)
+                if self._ticks % 2 == 0:
+                    self._meter.sample(tick_s)
+        self.new_scale = self._scale.show(end_s, self._faults)
+        self.new_meter = self._meter.show(end_s, self._faults)
+        if self._faults:
+            for kind in [kind for kind, (_, ends_s) in self._faults.items() if ends_s <= end_s]:
+                self.clear(kind)
+
+    def faulty(self, kind: FaultKind) -> bool:
+        return kind in self._faults
+
+    def inject(self, fault: Fault) -> None:
+        kind = fault.kind
+        duration_s = math.inf if fault.duration_s is None else fault.duration_s
+        self._faults[kind] = (fault, self.time_s + duration_s)
+        if kind is FaultKind.SCALE_ZEROED:
+            self._scale.zero()
+        elif kind is FaultKind.SCALE_TARED:
+            self._scale.tare()
+        elif kind in (FaultKind.GAS_TOTAL_RESET, FaultKind.POWER_LOSS):
+            self._meter.reset()
+        elif kind is FaultKind.GAS_TOTAL_WRAP:
+            self._meter.wrap_after(self._size(kind))
+        elif kind is FaultKind.SUPPLY_SHORT:
+            self._heel_kg = self.tank.liquid_kg - self._size(kind)
+        self._apply_faults()
+
+    def clear(self, kind: FaultKind) -> None:
+        self._faults.pop(kind, None)
+        if kind is FaultKind.SUPPLY_SHORT:
+            self._heel_kg = 0.0
+        self._apply_faults()
+
+    def _apply_faults(self) -> None:
+        gain_off = FaultKind.GAS_METER_GAIN in self._faults
+        self._meter.extra_gain = self._size(FaultKind.GAS_METER_GAIN) if gain_off else 1.0
+        jammed = {(k, fault.valve) for k, (fault, _) in self._faults.items() if k in VALVE_FAULTS}
+        for name, valve in self.valves.items():
+            valve.stuck_open = (FaultKind.VALVE_STUCK_OPEN, name) in jammed
+            valve.stuck_shut = (FaultKind.VALVE_STUCK_SHUT, name) in jammed
+        self.drive(self._driven)
+
+    def _size(self, kind: FaultKind) -> float:
+        """The size of a standing fault, or 0."""
+        if kind not in self._faults:
+            return 0.0
+        size = self._faults[kind][0].size
+        if size is not None:
+            return size
+        spec = self.spec
+        return {
+            FaultKind.SCALE_LEANT_ON: 2 + spec.capacity_kg / 200,
+            FaultKind.GAS_METER_GAIN: 0.3,
+            FaultKind.GAS_TOTAL_WRAP: spec.full_scale_slpm / 100,
+            FaultKind.HOSE_BURST: 3.0,
+            FaultKind.SUPPLY_SHORT: spec.target_kg / 20,
+            FaultKind.GAS_LEAK: 0.4 * spec.full_scale_slpm,
+            FaultKind.LIQUID_LEAK: spec.fine_kg_per_s,
+        }[kind]
+
+    def _flow(self, dt_s: float) -> None:
+        opening = self._opening
+        if self._moving:
+            self._moving = any(valve.busy for valve in self.valves.values())
+            for name, valve in self.valves.items():
+                opening[name] = valve.advance(self.time_s, dt_s)
+        kpa = self.tank.kpa_gauge
+        push = kpa / self.spec.pressure_kpa_gauge if kpa > 0 else 0.0
+        self.flow_kg_per_s = self._feed_kg_per_s(push) if opening["isolation"] else 0.0
+        out_kg_per_s = self.flow_kg_per_s
+        # The vent's bore is such that it passes three times the meter's range.
+        vent_nlpm = 3 * self.spec.full_scale_slpm * opening["vent"]
+        if self._faults:
+            out_kg_per_s *= self._size(FaultKind.HOSE_BURST) or 1.0
+            out_kg_per_s += self._size(FaultKind.LIQUID_LEAK) * math.sqrt(push)
+            out_kg_per_s = min(out_kg_per_s, max(self.tank.liquid_kg, 0.0) / dt_s)
+            vent_nlpm += self._size(FaultKind.GAS_LEAK)
+        gas_nl = self._gas_in_nl(dt_s, kpa)
+        self._passed_kg += self.flow_kg_per_s * dt_s
+        self.tank.exchange(dt_s, out_kg_per_s * dt_s, gas_nl)
+        if vent_nlpm:
+            self.tank.release(vent_nlpm / 60 * math.sqrt(push) * dt_s)
+        self._meter.count(gas_nl)
+        self._scale.follow(dt_s, self._load_kg(push))
+
+    def _load_kg(self, push: float) -> float:
+        load_kg = self.spec.empty_kg + self.tank.contents_kg + self.spec.hose_pull_kg * push
+        return load_kg + self._size(FaultKind.SCALE_LEANT_ON) if self._faults else load_kg
+
+    def _feed_kg_per_s(self, push: float) -> float:
+        spec, opening = self.spec, self._opening
+        feed = spec.coarse_kg_per_s * opening["coarse"]
+        if spec.has_fine:
+            feed += spec.fine_kg_per_s * opening["fine"]
+        if not feed or self.tank.liquid_kg <= self._heel_kg:
+            return 0.0
+        if self._faults and FaultKind.LINE_BLOCKED in self._faults:
+            return 0.0
+        # The isolation valve is full-bore: it throttles only when it is almost shut.
+        isolation = 20 * spec.coarse_kg_per_s * opening["isolation"]
+        back = (1 - (1 - spec.flow_lost_to_back_pressure) ** 2) * self._passed_kg / spec.target_kg
+        if push <= back:
+            return 0.0
+        return feed * isolation / math.hypot(feed, isolation) * math.sqrt(push - back)
+
+    def _gas_in_nl(self, dt_s: float, kpa: float) -> float:
+        spec = self.spec
+        opening = self._opening["gas"]
+        if not opening or (self._faults and FaultKind.GAS_SUPPLY_LOST in self._faults):
+            self._gas_nl_per_s = 0.0
+            return 0.0
+        full_nl_per_s = spec.full_scale_slpm / 60
+        if self._faults and FaultKind.REGULATOR_RUNAWAY in self._faults:
+            return _SUPPLY_LIMIT * full_nl_per_s * opening * dt_s
+        if spec.pressure_loop:
+            wanted_nl_per_s = min(self.gas_setpoint_nlpm / 60, full_nl_per_s) / spec.meter_gain
+            caught_up = 1 - math.exp(-dt_s / _FLOW_CONTROLLER_LAG_S)
+            self._gas_nl_per_s += (wanted_nl_per_s - self._gas_nl_per_s) * caught_up
+            return self._gas_nl_per_s * opening * dt_s
+        # A regulator with droop, stepped implicitly because a small ullage makes it stiff.
+        nl_per_kpa = full_nl_per_s / (spec.droop * spec.pressure_kpa_gauge) * dt_s
+        short_kpa = max(spec.pressure_kpa_gauge - kpa, 0.0)
+        wanted_nl = short_kpa * nl_per_kpa / (1 + nl_per_kpa / self.tank.nl_per_kpa)
+        return min(wanted_nl, _SUPPLY_LIMIT * full_nl_per_s * dt_s) * opening
