@@ -27,6 +27,7 @@ class StatedErrors(BaseModel):
 
     scale_span_percent: float = Field(0.02, gt=0, le=10)
     gas_gain_percent: float = Field(2.0, gt=0, le=50)
+    gas_drift_percent: float = Field(0.3, ge=0, le=50)  # what a calibration on the scale leaves
     gas_resolution_l: float = Field(0.1, ge=0, le=1000)
     gas_density_percent: float = Field(0.05, ge=0, le=10)
     limits: CalibrationLimits = CalibrationLimits()

@@ -1,0 +1,58 @@
+"""The check before arming: may this load start, and with which calibration?"""
+
+from collections.abc import Sequence
+from datetime import date
+
+from controller.core.settings import Order, Recipe, Stand
+from controller.metrology.meter_fit import MeterFit
+from controller.metrology.plan import Plan, plan_fill
+from controller.metrology.register import Entry, Override
+from controller.metrology.settings import StatedErrors
+from controller.metrology.standing import Standing, standing_of
+from controller.metrology.stored import Stored
+
+
+class Clearance(Stored):
+    """Goes on the fill's record, so that its certificate shows the register as it stood."""
+
+    plan: Plan
+    standing: Standing
+
+    @property
+    def refusal(self) -> str | None:
+        if self.standing.blocked:
+            findings = "; ".join(condition.finding() for condition in self.standing.findings)
+            return (
+                f"a calibration is overdue or out of limits: {findings}. Calibrate again, or have "
+                "an engineer run `fuelctl calibration override`"
+            )
+        return self.plan.refusal()
+
+    @property
+    def fit(self) -> MeterFit | None:
+        return self.standing.fit
+
+    @property
+    def traceable(self) -> bool:
+        return self.standing.why_not_traceable() is None
+
+    @property
+    def override(self) -> Override | None:
+        return self.standing.override
+
+    def order(self, fill_id: str, recipe: Recipe) -> Order:
+        if self.fit is None:
+            return Order(fill_id, recipe)
+        return Order(fill_id, recipe, self.fit.gain, self.fit.hose_pull_kg_per_kpa)
+
+
+def clear_to_arm(
+    stand: Stand,
+    recipe: Recipe,
+    errors: StatedErrors,
+    entries: Sequence[Entry],
+    today: date,
+    simulated: bool = False,
+) -> Clearance:
+    standing = standing_of(stand, errors.limits, entries, today, simulated=simulated)
+    return Clearance(plan=plan_fill(stand, recipe, errors, standing.fit), standing=standing)

@@ -1,0 +1,68 @@
+"""What to expect of a load before it starts."""
+
+from controller.core.messages import Metered
+from controller.core.physics import gas_mass_kg, gas_per_liquid
+from controller.core.settings import Order, Recipe, Stand
+from controller.metrology.budget import Budget, fill_budget
+from controller.metrology.meter_fit import MeterFit
+from controller.metrology.settings import StatedErrors
+from controller.metrology.stored import Stored
+
+
+class Plan(Stored):
+    gas_kg_saturated: float
+    gas_kg_dry: float
+    standard_litres: float  # as the meter will count the saturated figure
+    scale_only_error_percent: float  # by which the scale alone would under-read
+    forecast: Budget
+
+    @property
+    def uncertainty_kg(self) -> float:
+        return self.forecast.uncertainty_kg
+
+    def refusal(self) -> str | None:
+        """Why no fill to this plan could be shown to be in tolerance, if that is so."""
+        forecast = self.forecast
+        if forecast.uncertainty_kg < forecast.tolerance_kg:
+            return None
+        largest = max(forecast.terms, key=lambda term: term.share_percent)
+        return (
+            f"the forecast uncertainty, ±{forecast.uncertainty_kg:.3g} kg, cannot meet the "
+            f"tolerance of ±{forecast.tolerance_kg:.3g} kg; its largest term is "
+            f"{largest.name.lower()} ({largest.share_percent:.0f} %). Widen tolerance_percent, or "
+            "state smaller instrument errors in the site file if calibration supports them"
+        )
+
+    def summary(self) -> str:
+        forecast = self.forecast
+        return (
+            f"Load {forecast.target_kg:g} kg ± {forecast.tolerance_kg:.4g} kg. Expect "
+            f"{self.gas_kg_saturated:.3g} to {self.gas_kg_dry:.3g} kg of gas and an uncertainty "
+            f"of ±{forecast.uncertainty_kg:.2g} kg."
+        )
+
+
+def plan_fill(
+    stand: Stand, recipe: Recipe, errors: StatedErrors, fit: MeterFit | None = None
+) -> Plan:
+    saturated_kg, dry_kg = (
+        recipe.target_kg
+        * gas_per_liquid(
+            recipe.liquid,
+            recipe.pressure_kpa_gauge,
+            stand.gas_molar_mass_kg_per_mol,
+            saturated=saturated,
+        )
+        for saturated in (True, False)
+    )
+    # The dry bound gives the larger gas term, and so the safer forecast.
+    expected = Metered(
+        delivered_kg=recipe.target_kg, scale_kg=recipe.target_kg - dry_kg, gas_kg=dry_kg, segments=1
+    )
+    return Plan(
+        gas_kg_saturated=saturated_kg,
+        gas_kg_dry=dry_kg,
+        standard_litres=saturated_kg / gas_mass_kg(1, stand.gas_density_g_per_l, stand.beta),
+        scale_only_error_percent=100 * saturated_kg / recipe.target_kg,
+        forecast=fill_budget(stand, Order("forecast", recipe), expected, errors, fit),
+    )

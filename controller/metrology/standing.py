@@ -1,0 +1,200 @@
+"""A line's entries in the register, held against the conditions of a valid assessment."""
+
+import calendar
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from controller.core.settings import Stand
+from controller.metrology.meter_fit import MeterFit
+from controller.metrology.register import (
+    Acceptance,
+    Calibration,
+    Entry,
+    Instrument,
+    Override,
+    RampRun,
+    Withdrawal,
+)
+from controller.metrology.settings import CalibrationLimits
+from controller.metrology.stored import Stored
+
+# A calibration's figure, its name, and the limit that it must not exceed.
+_SCALE_CEILINGS = (
+    ("error_percent", "basic error", "scale_error_percent"),
+    ("reference_error_percent", "reference's basic error", "reference_error_percent"),
+    ("zero_change_percent", "change of zero", "zero_change_percent"),
+    ("sensitivity_change_percent", "change of sensitivity", "sensitivity_change_percent"),
+    ("cell_sensitivity_spread_percent", "spread of cell sensitivity", "cell_spread_percent"),
+    ("cell_impedance_spread_percent", "spread of cell impedance", "cell_spread_percent"),
+)
+_METER_CEILINGS = (("error_percent", "error", "gas_meter_error_percent"),)
+
+
+class Condition(Stored):
+    entry: int
+    instrument: Instrument
+    name: str
+    found: str
+    limit: str
+    met: bool | None  # None: the calibration does not say
+
+    @property
+    def key(self) -> str:
+        return f"{self.entry}: {self.name}"
+
+    def finding(self) -> str:
+        return f"{self.instrument.label}, entry {self.key}: {self.found} (limit: {self.limit})"
+
+
+class Standing(Stored):
+    calibrations: tuple[Calibration, ...]  # the newest of each instrument
+    run: RampRun | None  # the one last accepted
+    acceptance: Acceptance | None
+    conditions: tuple[Condition, ...]
+    override: Override | None  # only if it is needed and covers every finding
+
+    @property
+    def findings(self) -> list[Condition]:
+        return [condition for condition in self.conditions if condition.met is False]
+
+    @property
+    def blocked(self) -> bool:
+        return bool(self.findings) and self.override is None
+
+    @property
+    def fit(self) -> MeterFit | None:
+        """The gain and hose pull to apply: never those of a run that fails a condition."""
+        if self.run is None or any(found.entry == self.run.number for found in self.findings):
+            return None
+        return self.run.fit
+
+    def why_not_traceable(self) -> str | None:
+        if self.findings:
+            return "a calibration is overdue or out of limits"
+        covered = {calibration.instrument for calibration in self.calibrations}
+        if self.run:
+            covered.add(Instrument.GAS_METER)
+        missing = [instrument.label for instrument in Instrument if instrument not in covered]
+        return f"no calibration is entered for the {' or the '.join(missing)}" if missing else None
+
+
+def standing_of(
+    stand: Stand,
+    limits: CalibrationLimits,
+    entries: Sequence[Entry],
+    today: date,
+    *,
+    simulated: bool = False,
+) -> Standing:
+    live = in_force(entries, stand.line)
+    by_date = sorted((e for e in live if isinstance(e, Calibration)), key=lambda e: e.calibrated)
+    newest = {calibration.instrument: calibration for calibration in by_date}
+    run, acceptance = _accepted(live, newest.get(Instrument.GAS_METER))
+    calibrations = tuple(newest[instrument] for instrument in Instrument if instrument in newest)
+    conditions = [c for each in calibrations for c in conditions_of(each, limits, today)]
+    if run:
+        # The run is then the meter's calibration: an older certificate's date no longer counts.
+        conditions = [c for c in conditions if c.instrument is Instrument.SCALE or c.name != "age"]
+        conditions += run_conditions(run, stand, limits, today, simulated=simulated)
+    failed = {condition.key for condition in conditions if condition.met is False}
+    overrides = [
+        entry
+        for entry in live
+        if isinstance(entry, Override) and today <= entry.until and failed <= set(entry.findings)
+    ]
+    return Standing(
+        calibrations=calibrations,
+        run=run,
+        acceptance=acceptance,
+        conditions=tuple(conditions),
+        override=overrides[-1] if failed and overrides else None,
+    )
+
+
+def in_force(entries: Sequence[Entry], line: str) -> list[Entry]:
+    withdrawn = {entry.entry for entry in entries if isinstance(entry, Withdrawal)}
+    return [entry for entry in entries if entry.line == line and entry.number not in withdrawn]
+
+
+def _accepted(
+    live: Sequence[Entry], certificate: Calibration | None
+) -> tuple[RampRun, Acceptance] | tuple[None, None]:
+    runs = {entry.number: entry for entry in live if isinstance(entry, RampRun)}
+    for entry in reversed(live):
+        if isinstance(entry, Acceptance) and (run := runs.get(entry.run)):
+            # A laboratory that has had the meter since may have adjusted it.
+            if certificate and certificate.calibrated > run.entered.date():
+                break
+            return run, entry
+    return None, None
+
+
+def conditions_of(
+    calibration: Calibration, limits: CalibrationLimits, today: date
+) -> Iterator[Condition]:
+    instrument = calibration.instrument
+
+    def condition(name: str, value: float | None, unit: str, limit: str, met: bool) -> Condition:
+        return Condition(
+            entry=calibration.number,
+            instrument=instrument,
+            name=name,
+            found="not stated" if value is None else f"{value:g} {unit}",
+            limit=f"{limit} {unit}",
+            met=None if value is None else met,
+        )
+
+    yield _age(calibration, instrument, calibration.calibrated, limits, today)
+    for figure, name, key in _SCALE_CEILINGS if instrument is Instrument.SCALE else _METER_CEILINGS:
+        value, ceiling = getattr(calibration, figure), getattr(limits, key)
+        yield condition(name, value, "%", f"{ceiling:g}", abs(value or 0) <= ceiling)
+    if instrument is Instrument.SCALE:
+        value, floor = calibration.insulation_megohm, limits.insulation_megohm
+        yield condition(
+            "cable insulation", value, "MΩ", f"at least {floor:g}", (value or 0) >= floor
+        )
+
+
+def run_conditions(
+    run: RampRun, stand: Stand, limits: CalibrationLimits, today: date, *, simulated: bool
+) -> Iterator[Condition]:
+    def condition(name: str, found: str, limit: str, met: bool) -> Condition:
+        meter = Instrument.GAS_METER
+        return Condition(
+            entry=run.number, instrument=meter, name=name, found=found, limit=limit, met=met
+        )
+
+    fit, ceiling = run.fit, limits.gas_meter_error_percent
+    yield _age(run, Instrument.GAS_METER, run.entered.date(), limits, today)
+    spread_percent = 200 * fit.gain_sd
+    yield condition(
+        "error against the scale",
+        f"{fit.meter_error_percent:+.2f} ± {spread_percent:.2f} %",
+        f"{ceiling:g} %",
+        abs(fit.meter_error_percent) - spread_percent <= ceiling,
+    )
+    now = stand.gas_density_g_per_l * stand.beta
+    yield condition(
+        "ρ·β in the site file",
+        f"{now:.4f} g/L",
+        f"{fit.grams_per_litre:.4f} g/L, as in the run",
+        abs(now / fit.grams_per_litre - 1) < 1e-4,
+    )
+    if run.simulated and not simulated:
+        yield condition("stand", "run on a simulated one", "run on this one", False)
+
+
+def _age(
+    entry: Entry, instrument: Instrument, done: date, limits: CalibrationLimits, today: date
+) -> Condition:
+    years, month = divmod(done.month - 1 + limits.interval_months, 12)
+    year, month = done.year + years, month + 1
+    due = date(year, month, min(done.day, calendar.monthrange(year, month)[1]))
+    return Condition(
+        entry=entry.number,
+        instrument=instrument,
+        name="age",
+        found=f"calibrated {done}, {'overdue since' if today > due else 'due'} {due}",
+        limit=f"{limits.interval_months} months",
+        met=today <= due,
+    )
