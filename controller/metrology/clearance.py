@@ -1,7 +1,7 @@
 """The check before arming: may this load start, and with which calibration?"""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 
 from controller.core.settings import Order, Recipe, Stand
 from controller.metrology.meter_fit import MeterFit
@@ -39,6 +39,21 @@ class Clearance(Stored):
     @property
     def override(self) -> Override | None:
         return self.standing.override
+
+    def overridden(self, user: str, reason: str, now: datetime) -> "Clearance":
+        """This clearance with an engineer's override, for the one fill that it is recorded on."""
+        if not self.standing.blocked:
+            return self
+        override = Override(
+            line=self.standing.line,
+            user=user,
+            entered=now,
+            reason=reason,
+            until=now.date(),
+            findings=tuple(condition.key for condition in self.standing.findings),
+        )
+        standing = self.standing.model_copy(update={"override": override})
+        return Clearance(plan=self.plan, standing=standing)
 
     def order(self, fill_id: str, recipe: Recipe) -> Order:
         if self.fit is None:

@@ -10,14 +10,14 @@ class CalibrationLimits(BaseModel):
 
     model_config = _STRICT
 
-    interval_months: int = Field(12, ge=1, le=120)
-    reference_error_percent: float = Field(0.03, gt=0, le=10)
-    scale_error_percent: float = Field(0.05, gt=0, le=10)
-    zero_change_percent: float = Field(0.04, gt=0, le=10)
-    sensitivity_change_percent: float = Field(0.035, gt=0, le=10)
-    cell_spread_percent: float = Field(0.1, gt=0, le=10)
-    insulation_megohm: float = Field(20.0, gt=0)
-    gas_meter_error_percent: float = Field(2.0, gt=0, le=50)
+    interval_months: int = Field(default=12, ge=1, le=120)
+    reference_error_percent: float = Field(default=0.03, gt=0, le=10)
+    scale_error_percent: float = Field(default=0.05, gt=0, le=10)
+    zero_change_percent: float = Field(default=0.04, gt=0, le=10)
+    sensitivity_change_percent: float = Field(default=0.035, gt=0, le=10)
+    cell_spread_percent: float = Field(default=0.1, gt=0, le=10)
+    insulation_megohm: float = Field(default=20.0, gt=0)
+    gas_meter_error_percent: float = Field(default=2.0, gt=0, le=50)
 
 
 class StatedErrors(BaseModel):
@@ -25,11 +25,13 @@ class StatedErrors(BaseModel):
 
     model_config = _STRICT
 
-    scale_span_percent: float = Field(0.02, gt=0, le=10)
-    gas_gain_percent: float = Field(2.0, gt=0, le=50)
-    gas_drift_percent: float = Field(0.3, ge=0, le=50)  # what a calibration on the scale leaves
-    gas_resolution_l: float = Field(0.1, ge=0, le=1000)
-    gas_density_percent: float = Field(0.05, ge=0, le=10)
+    scale_span_percent: float = Field(default=0.02, gt=0, le=10)
+    gas_gain_percent: float = Field(default=2.0, gt=0, le=50)
+    gas_drift_percent: float = Field(
+        default=0.3, ge=0, le=50
+    )  # what a calibration on the scale leaves
+    gas_resolution_l: float = Field(default=0.1, ge=0, le=1000)
+    gas_density_percent: float = Field(default=0.05, ge=0, le=10)
     limits: CalibrationLimits = CalibrationLimits()
 
     def assumed(self, key: str) -> bool:

@@ -47,6 +47,7 @@ class Condition(Stored):
 
 
 class Standing(Stored):
+    line: str
     calibrations: tuple[Calibration, ...]  # the newest of each instrument
     run: RampRun | None  # the one last accepted
     acceptance: Acceptance | None
@@ -103,6 +104,7 @@ def standing_of(
         if isinstance(entry, Override) and today <= entry.until and failed <= set(entry.findings)
     ]
     return Standing(
+        line=stand.line,
         calibrations=calibrations,
         run=run,
         acceptance=acceptance,
