@@ -1,0 +1,1 @@
+"""Who may connect: users, trusted client certificates and the server's own identity."""
