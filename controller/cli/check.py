@@ -1,0 +1,86 @@
+"""`fuelctl check`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import JsonOption, SiteOption, print_json
+from controller.config.files import load_site_and_recipe
+from controller.config.recipe import RecipeFile
+from controller.config.site import Site, load_site
+from controller.config.text import printable
+from drivers.settings import LinkSettings
+
+app = typer.Typer()
+
+
+@app.command("check")
+def check(
+    site_path: SiteOption,
+    recipe_path: Annotated[
+        Path | None, typer.Option("--recipe", help="A recipe to check against it.", metavar="FILE")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Check a site file and a recipe. Touches no device."""
+    if recipe_path is None:
+        site, recipe = load_site(site_path), None
+    else:
+        site, recipe = load_site_and_recipe(site_path, recipe_path)
+    if as_json:
+        recipe_json = recipe.model_dump(mode="json") if recipe else None
+        print_json({"site": site.model_dump(mode="json"), "recipe": recipe_json})
+        return
+    for line in [*_site_summary(site), *(_recipe_summary(recipe) if recipe else ())]:
+        print(printable(line))
+    print("\nNo faults found. No device was touched.")
+
+
+def _site_summary(site: Site) -> Iterator[str]:
+    yield site.name + (" (simulated)" if site.simulated else "")
+    yield f"  OPC UA     {site.opcua.endpoint}"
+    for name, line in site.lines.items():
+        scale, meter, io = line.scale, line.gas_meter, line.io
+        watchdog = "NO WATCHDOG" if io.no_watchdog else f"watchdog {io.watchdog_s:g} s"
+        yield ""
+        yield f"Line {name}"
+        yield f"  scale      {_link(scale)}; {scale.capacity_kg:g} kg by {scale.division_kg:g} kg"
+        yield f"  gas meter  {_link(meter)}; {meter.full_scale_slpm:g} SLPM"
+        yield (
+            f"  gas        {meter.gas}, {site.stand(name).gas_density_g_per_l:.4f} g/L at "
+            f"{meter.reference_c:g} °C, beta {meter.beta:g}"
+        )
+        yield f"  I/O        {_link(io)}; {watchdog}"
+        yield f"  outputs    {_bits(io.output_bits)}"
+        yield f"  inputs     {_bits(io.input_bits)}"
+        holder = "the controller" if meter.mode == "pressure-loop" else "a regulator"
+        span = "{:g} to {:g} kPa".format(*io.pressure.kpa_gauge) if io.pressure else "none"
+        yield f"  pressure   held by {holder}; transmitter {span}"
+
+
+def _recipe_summary(file: RecipeFile) -> Iterator[str]:
+    recipe = file.to_core()
+    steps = [f"leak check {recipe.leak_check_s:g} s"]
+    steps += [f"prime {recipe.prime_kg:g} kg"] if recipe.prime_kg else []
+    steps += ["fill", "vent check"] if recipe.vent_check else ["fill"]
+    steps += ["vent"] if recipe.vent and not recipe.vent_check else []
+    yield ""
+    yield f"Recipe {recipe.name}, for line {file.line}"
+    load = f"{recipe.target_kg:g} ± {recipe.tolerance_kg:.4g} kg"
+    yield f"  load       {load} of {recipe.liquid.name}"
+    yield f"  pressure   {recipe.pressure_kpa_gauge:g} kPa gauge"
+    yield f"  steps      {', '.join(steps)}"
+
+
+def _link(device: LinkSettings) -> str:
+    text = f"{device.driver} on {device.port}"
+    if device.endpoint.kind == "serial":
+        port = device.serial_format
+        text += f", {port.baudrate} {port.bytesize}{port.parity}{port.stopbits}"
+    return text + (f", unit {device.modbus_id}" if device.is_modbus else "")
+
+
+def _bits(bits: dict[str, int]) -> str:
+    return ", ".join(f"{name} {bit}" for name, bit in bits.items())

@@ -1,0 +1,1 @@
+"""Site and recipe files: reading, checking, and conversion to the core's settings."""

@@ -1,0 +1,161 @@
+"""Recipe files: one load each."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Discriminator, Field, Tag, field_validator
+
+from controller.config.documents import STRICT, faults, read_document, validate
+from controller.config.site import LineSettings, Site
+from controller.core.physics import ATMOSPHERE_KPA, LIQUIDS
+from controller.core.settings import Liquid, Recipe
+from controller.errors import InputError
+
+MOST_RECIPES = 200
+
+
+class LiquidTable(BaseModel):
+    model_config = STRICT
+
+    name: Annotated[str, Field(min_length=1, max_length=60)] = "custom"
+    density_kg_per_m3: Annotated[float, Field(ge=50, le=20_000)]
+    vapour_pressure_kpa: Annotated[float, Field(ge=0, le=10_000)]
+
+
+def _kind_of_liquid(value: object) -> str:
+    return "<table>" if isinstance(value, dict | LiquidTable) else "<name>"
+
+
+class RecipeFile(BaseModel):
+    model_config = STRICT
+
+    format: Literal[1] = 1
+    name: str  # the file's stem
+    line: str
+    liquid: Annotated[
+        Annotated[Literal["n2o4", "udmh", "water"], Tag("<name>")]
+        | Annotated[LiquidTable, Tag("<table>")],
+        Discriminator(_kind_of_liquid),
+    ]
+    target_kg: Annotated[float, Field(gt=0)]
+    tolerance_percent: Annotated[float, Field(gt=0, le=50)]
+    pressure_kpa_gauge: Annotated[float, Field(gt=0, le=50_000)]
+    leak_check_s: Annotated[float, Field(ge=0, le=3600)] = Recipe.leak_check_s
+    prime_kg: Annotated[float, Field(ge=0)] = Recipe.prime_kg
+    pressure_band_percent: Annotated[float, Field(gt=0, lt=100)] = Recipe.pressure_band_percent
+    max_flow_kg_per_s: Annotated[float, Field(gt=0)] | None = Recipe.max_flow_kg_per_s
+    max_top_ups: Annotated[int, Field(ge=0, le=50)] = Recipe.max_top_ups
+    timeout_s: Annotated[float, Field(gt=0, le=86_400)] = Recipe.timeout_s
+    vent: bool = Recipe.vent
+    vent_check: bool = Recipe.vent_check
+
+    @field_validator("line", "liquid", mode="before")
+    @classmethod
+    def _any_letter_case(cls, value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
+    def to_core(self) -> Recipe:
+        liquid = self.liquid
+        return Recipe(
+            liquid=LIQUIDS[liquid] if isinstance(liquid, str) else Liquid(**liquid.model_dump()),
+            **self.model_dump(exclude={"format", "line", "liquid"}),
+        )
+
+    def with_target(self, target_kg: float, site: Site) -> "RecipeFile":
+        recipe, problems = validate(RecipeFile, {**self.model_dump(), "target_kg": target_kg})
+        if recipe is None or (problems := check_recipe(recipe, site)):
+            raise faults(f"recipe {self.name}", problems)
+        return recipe
+
+
+@dataclass(frozen=True)
+class RecipeFolder:
+    recipes: dict[str, RecipeFile]
+    faults: dict[str, tuple[str, ...]]  # of the files that cannot be used
+
+
+def load_recipe(path: Path, site: Site | None = None) -> RecipeFile:
+    document = read_document(path)
+    recipe, problems = validate(RecipeFile, {**document, "name": path.stem})
+    if "name" in document:
+        problems.append("name: a recipe takes the name of its file; remove this key")
+    if recipe and site:
+        problems += check_recipe(recipe, site)
+    if problems or recipe is None:
+        raise faults(path, problems)
+    return recipe
+
+
+def load_recipes(folder: Path, site: Site) -> RecipeFolder:
+    """Every recipe in a folder, by name. One bad file spoils no other."""
+    try:
+        paths = sorted(
+            path
+            for path in folder.iterdir()
+            # Editors leave hidden copies and lock files beside the one that is open.
+            if path.suffix.lower() == ".toml" and path.name[0] not in ".~" and path.is_file()
+        )
+    except OSError as error:
+        raise faults(folder, [f"cannot read this folder of recipes: {error.strerror}"]) from None
+    if len(paths) > MOST_RECIPES:
+        raise faults(folder, [f"holds more than {MOST_RECIPES} recipes; move the old ones away"])
+    found = RecipeFolder({}, {})
+    names = [path.stem.lower() for path in paths]
+    for path in paths:
+        try:
+            if names.count(path.stem.lower()) > 1:
+                raise faults(path, ["another recipe's name differs only in case; rename one"])
+            found.recipes[path.stem] = load_recipe(path, site)
+        except InputError as error:
+            found.faults[path.stem] = error.problems
+    return found
+
+
+def check_recipe(recipe: RecipeFile, site: Site) -> list[str]:
+    """All that keeps the site from running this recipe."""
+    line = site.lines.get(recipe.line)
+    if line is None:
+        return [f'line: the site has no line "{recipe.line}"; it has {", ".join(site.lines)}']
+    problems = _weighing_problems(recipe, line) + _pressure_problems(recipe, line)
+    for key in ("vent", "vent_check"):
+        if getattr(recipe, key) and line.io.outputs.vent is None:
+            problems.append(f"{key}: line {recipe.line} has no vent valve; remove this key")
+    if recipe.timeout_s <= recipe.leak_check_s:
+        problems.append("timeout_s: must be longer than leak_check_s")
+    return problems
+
+
+def _weighing_problems(recipe: RecipeFile, line: LineSettings) -> list[str]:
+    room_kg = line.scale.capacity_kg - max(line.empty_kg, 0)
+    if recipe.target_kg + recipe.prime_kg > room_kg:
+        priming = f" with prime_kg {recipe.prime_kg:g}" if recipe.prime_kg else ""
+        tank = " less empty_kg" if line.empty_kg > 0 else ""
+        return [
+            f"target_kg: {recipe.target_kg:g} kg{priming} is more than line {recipe.line} "
+            f"can weigh: the scale's capacity_kg{tank} is {room_kg:g} kg"
+        ]
+    tolerance_kg, division_kg = recipe.to_core().tolerance_kg, line.scale.division_kg
+    if tolerance_kg < 2 * division_kg * (1 - 1e-9):
+        return [
+            f"tolerance_percent: {recipe.tolerance_percent:g} % of {recipe.target_kg:g} kg is "
+            f"{tolerance_kg:.3g} kg, under two divisions of the scale ({division_kg:g} kg each); "
+            "widen it, raise target_kg or use a finer scale"
+        ]
+    return []
+
+
+def _pressure_problems(recipe: RecipeFile, line: LineSettings) -> list[str]:
+    push_kpa, transmitter = recipe.pressure_kpa_gauge, line.io.pressure
+    vapour_kpa = recipe.to_core().liquid.vapour_pressure_kpa
+    if transmitter and push_kpa >= transmitter.kpa_gauge[1]:
+        return [
+            f"pressure_kpa_gauge: must be below {transmitter.kpa_gauge[1]:g}, "
+            f"the top of the range of line {recipe.line}'s transmitter"
+        ]
+    if vapour_kpa >= push_kpa + ATMOSPHERE_KPA:
+        return [
+            f"pressure_kpa_gauge: the liquid would boil; its vapour pressure is {vapour_kpa:g} kPa "
+            "absolute"
+        ]
+    return []

@@ -1,0 +1,117 @@
+"""The site file: one stand, with the instruments and valves of each line."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field, field_validator
+
+from controller.config.documents import STRICT, faults, read_document, validate
+from controller.core.physics import GASES
+from controller.core.settings import Stand, Valve
+from controller.metrology.settings import StatedErrors
+from controller.service.settings import OpcUaSettings
+from drivers.settings import GasMeterSettings, IoSettings, ScaleSettings
+from drivers.sharing import conflicts
+
+MOST_LINES = 8
+
+
+class LineSettings(BaseModel):
+    """One supply tank."""
+
+    model_config = STRICT
+
+    scale: ScaleSettings
+    gas_meter: GasMeterSettings
+    io: IoSettings
+    uncertainty: StatedErrors = StatedErrors()
+    empty_kg: float = Stand.empty_kg
+    buoyancy: bool = Stand.buoyancy
+    scale_delay_s: Annotated[float, Field(gt=0, le=5)] = Stand.scale_delay_s
+    valve_travel_s: Annotated[float, Field(gt=0, le=5)] = Stand.valve_travel_s
+    hose_pull_kg: Annotated[float, Field(ge=0)] | None = Stand.hose_pull_kg
+
+
+class Site(BaseModel):
+    model_config = STRICT
+
+    format: Literal[1] = 1
+    name: Annotated[str, Field(max_length=120)]
+    simulated: bool = False
+    opcua: OpcUaSettings = OpcUaSettings()
+    lines: dict[str, LineSettings]
+
+    @field_validator("name")
+    @classmethod
+    def _is_one_line_of_text(cls, name: str) -> str:
+        if not name or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+            raise ValueError("give the stand a name, on one line")
+        return name
+
+    def stand(self, line: str) -> Stand:
+        settings = self.lines[line]
+        meter, io = settings.gas_meter, settings.io
+        gas = GASES[meter.gas]
+        return Stand(
+            line=line,
+            capacity_kg=settings.scale.capacity_kg,
+            division_kg=settings.scale.division_kg,
+            gas_density_g_per_l=gas.density_g_per_l(meter.reference_c),
+            gas_molar_mass_kg_per_mol=gas.molar_mass_kg_per_mol,
+            full_scale_slpm=meter.full_scale_slpm,
+            valves=frozenset(map(Valve, io.output_bits)),
+            beta=meter.beta,
+            has_transmitter=io.pressure is not None,
+            pressure_loop=meter.mode == "pressure-loop",
+            limit_switches=io.limit_switches,
+            permissives=frozenset(io.permissives),
+            empty_kg=settings.empty_kg,
+            buoyancy=settings.buoyancy,
+            watchdog_s=io.watchdog_s,
+            scale_delay_s=settings.scale_delay_s,
+            valve_travel_s=settings.valve_travel_s,
+            hose_pull_kg=settings.hose_pull_kg,
+        )
+
+
+def load_site(path: Path) -> Site:
+    document = read_document(path)
+    site, problems = validate(Site, document)
+    # Lines that are sound by themselves are checked further, so that all faults come at once.
+    tables = document.get("lines")
+    if isinstance(tables, dict):
+        lines = {name: validate(LineSettings, table)[0] for name, table in tables.items()}
+        problems += _stand_problems(lines)
+    if problems or site is None:
+        raise faults(path, problems)
+    return site
+
+
+def _stand_problems(lines: dict[str, LineSettings | None]) -> list[str]:
+    if not 1 <= len(lines) <= MOST_LINES:
+        return [f"lines: give 1 to {MOST_LINES} lines, each like [lines.oxidizer.scale]"]
+    problems = []
+    devices: dict[str, ScaleSettings | GasMeterSettings | IoSettings] = {}
+    for name, line in lines.items():
+        # The name becomes an OPC UA NodeId, whose children follow a dot.
+        if not re.fullmatch(r"\w[\w-]{0,39}", name):
+            problems.append(f"lines.{name}: name a line with up to 40 letters, digits, _ or -")
+        if line is not None:
+            problems += [f"lines.{name}.{problem}" for problem in _line_problems(line)]
+            devices[f"lines.{name}.scale"] = line.scale
+            devices[f"lines.{name}.gas_meter"] = line.gas_meter
+            devices[f"lines.{name}.io"] = line.io
+    return problems + conflicts(devices)
+
+
+def _line_problems(line: LineSettings) -> list[str]:
+    problems = []
+    capacity_kg = line.scale.capacity_kg
+    if line.gas_meter.mode == "pressure-loop" and line.io.pressure is None:
+        problems.append('gas_meter.mode: "pressure-loop" needs a transmitter; add io.pressure')
+    if abs(line.empty_kg) >= capacity_kg:
+        problems.append(f"empty_kg: must lie within the scale's capacity of {capacity_kg:g} kg")
+    if (line.hose_pull_kg or 0) > capacity_kg / 10:
+        problems.append("hose_pull_kg: must be at most a tenth of the scale's capacity")
+    return problems
