@@ -44,9 +44,17 @@ def password_fits(account: Account | None, password: str) -> bool:
     """Slow by design, and as slow for an unknown user, so that names cannot be told by timing."""
     try:
         _HASHER.verify(account.password_hash if account else _decoy_hash(), password)
-    except (VerificationError, InvalidHashError):
+    except (VerificationError, InvalidHashError, UnicodeError):
         return False
     return account is not None
+
+
+def authenticate(data: Path, name: str, password: str) -> Role:
+    """The role of a user at the terminal."""
+    account = Users(data).all().get(name)
+    if not password_fits(account, password) or account is None:
+        raise InputError(f"user {name!r}: wrong name or password")
+    return account.role
 
 
 @functools.cache
