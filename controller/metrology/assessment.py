@@ -59,6 +59,11 @@ def assess(terms: Sequence[Term]) -> Assessment:
     return Assessment(s, b, dof, student_t95(dof))
 
 
+def finite(dof: float) -> float | None:
+    """Degrees of freedom for JSON, which has no infinity."""
+    return dof if math.isfinite(dof) else None
+
+
 def student_t95(dof: float) -> float:
     """Student's two-sided 95 % point for one degree of freedom or more, whole or not.
 

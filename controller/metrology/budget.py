@@ -7,7 +7,7 @@ from typing import NamedTuple
 from controller.core.messages import Metered
 from controller.core.physics import BUOYANCY_FACTOR, gas_mass_kg
 from controller.core.settings import Order, Stand
-from controller.metrology.assessment import Kind, Term, assess
+from controller.metrology.assessment import Kind, Term, assess, finite
 from controller.metrology.meter_fit import MeterFit
 from controller.metrology.settings import StatedErrors
 from controller.metrology.stored import Stored
@@ -83,7 +83,7 @@ def fill_budget(
                 name=term.name,
                 kind=term.kind,
                 kg=term.value,
-                dof=_finite(term.dof),
+                dof=finite(term.dof),
                 share_percent=total.share_percent(term),
                 assumed=assumed,
                 basis=basis,
@@ -92,16 +92,12 @@ def fill_budget(
         ),
         s_kg=total.s,
         b_kg=total.b,
-        dof=_finite(total.dof),
+        dof=finite(total.dof),
         t=total.t,
         uncertainty_kg=total.u,
         gum_kg=total.gum,
         straddles=abs(margin_kg) < total.u,
     )
-
-
-def _finite(dof: float) -> float | None:
-    return dof if math.isfinite(dof) else None
 
 
 def _limit(name: str, kg: float, basis: str, *, assumed: bool = False) -> _Source:

@@ -1,5 +1,7 @@
 """What to expect of a load before it starts."""
 
+from pydantic import computed_field
+
 from controller.core.messages import Metered
 from controller.core.physics import gas_mass_kg, gas_per_liquid
 from controller.core.settings import Order, Recipe, Stand
@@ -16,6 +18,7 @@ class Plan(Stored):
     scale_only_error_percent: float  # by which the scale alone would under-read
     forecast: Budget
 
+    @computed_field  # type: ignore[prop-decorator]
     @property
     def uncertainty_kg(self) -> float:
         return self.forecast.uncertainty_kg

@@ -78,6 +78,15 @@ class Standing(Stored):
         missing = [instrument.label for instrument in Instrument if instrument not in covered]
         return f"no calibration is entered for the {' or the '.join(missing)}" if missing else None
 
+    def summary(self) -> str:
+        why = self.why_not_traceable()
+        sentences = [f"Not traceable: {why}." if why else "Traceable."]
+        if override := self.override:
+            sentences.append(f"Overridden by {override.user} until {override.until}.")
+        if self.fit:
+            sentences.append(f"The gas meter is calibrated on the scale: {self.fit.summary()}.")
+        return " ".join(sentences)
+
 
 def standing_of(
     stand: Stand,

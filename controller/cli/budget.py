@@ -1,0 +1,117 @@
+"""`fuelctl budget`."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.table import Table
+
+from controller.cli.common import EXIT_NOT_GOOD, JsonOption, console, print_json
+from controller.config.text import printable
+from controller.errors import InputError
+from controller.metrology.assessment import Assessment, Kind, Term, assess, finite
+from controller.metrology.tables import Column, Row, quoted, read_table
+
+app = typer.Typer()
+
+_COLUMNS = (
+    Column("name", numeric=False),
+    Column("kind", numeric=False),
+    Column("value_percent"),
+    Column("dof"),
+)
+
+
+@app.command("budget")
+def budget(
+    path: Annotated[Path, typer.Argument(metavar="FILE.csv")],
+    t: Annotated[
+        float | None,
+        typer.Option("--t", help="The factor on S. Default: Student's two-sided 95 %."),
+    ] = None,
+    requirement: Annotated[
+        float | None,
+        typer.Option(help="The largest U allowed; exit 1 if it is exceeded.", metavar="PERCENT"),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Assess any measuring chain: U = B + t·S, and the GUM figure.
+
+    Columns: name, kind (random or systematic), value_percent (a standard deviation or a limit),
+    and dof (for a random term; empty means infinite).
+    """
+    for option, value in (("--t", t), ("--requirement", requirement)):
+        if value is not None and not 0 < value <= 1000:
+            raise InputError(f"{option} is {value:g}; it must be above 0 and at most 1000")
+    terms = [_term(row) for row in read_table(path, _COLUMNS)]
+    total = assess(terms) if t is None else replace(assess(terms), t=t)
+    meets = None if requirement is None else total.u <= requirement
+    if as_json:
+        print_json(_document(terms, total) | {"requirement_percent": requirement, "meets": meets})
+    else:
+        _show(terms, total, "Student's two-sided 95 %" if t is None else "as given")
+        if requirement is not None:
+            print(f"\nU {'meets' if meets else 'FAILS'} the requirement of {requirement:g} %.")
+    if meets is False:
+        raise typer.Exit(EXIT_NOT_GOOD)
+
+
+def _term(row: Row) -> Term:
+    try:
+        kind = Kind(row.texts["kind"].casefold())
+    except ValueError:
+        raise row.error(
+            f"kind is {quoted(row.texts['kind'])}; it must be random or systematic"
+        ) from None
+    value, dof = row.number("value_percent", 0, 100), row.numbers["dof"]
+    if dof is None or dof == math.inf or (value == 0 and dof == 0):
+        return Term(row.texts["name"], kind, value)
+    if kind is Kind.SYSTEMATIC:
+        raise row.error(f"dof is {dof:g}, but a systematic limit has none; leave the cell empty")
+    return Term(row.texts["name"], kind, value, row.number("dof", 1, math.inf))
+
+
+def _document(terms: list[Term], total: Assessment) -> dict[str, object]:
+    return {
+        "s_percent": total.s,
+        "b_percent": total.b,
+        "dof": finite(total.dof),
+        "t": total.t,
+        "u_percent": total.u,
+        "gum_percent": total.gum,
+        "terms": [
+            {
+                "name": term.name,
+                "kind": term.kind,
+                "value_percent": term.value,
+                "dof": finite(term.dof),
+                "share_percent": total.share_percent(term),
+            }
+            for term in terms
+        ],
+    }
+
+
+def _show(terms: list[Term], total: Assessment, t_source: str) -> None:
+    def dof(value: float) -> str:
+        return "∞" if math.isinf(value) else f"{round(value, 1):g}"
+
+    table = Table("Term", "Kind", box=None, pad_edge=False)
+    for heading in ("Value, %", "dof", "Share of U, %"):
+        table.add_column(heading, justify="right")
+    for term in terms:
+        table.add_row(
+            printable(term.name),
+            term.kind,
+            f"{term.value:g}",
+            dof(term.dof) if term.kind is Kind.RANDOM and term.value else "",
+            f"{total.share_percent(term):.1f}",
+        )
+    console().print(table)
+    print(f"\nS = {total.s:.4g} %, with {dof(total.dof)} degrees of freedom")
+    print(f"B = {total.b:.4g} %")
+    print(f"t = {total.t:.5g} ({t_source})")
+    print(f"U = B + t·S = {total.u:.3g} %")
+    print(f"GUM, k = 2: {total.gum:.3g} %")

@@ -1,0 +1,89 @@
+"""`fuelctl plan`."""
+
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.table import Table
+
+from controller.cli.common import (
+    EXIT_NOT_GOOD,
+    JsonOption,
+    RecipeOption,
+    SiteOption,
+    console,
+    print_json,
+)
+from controller.config.files import load_site_and_recipe
+from controller.config.text import printable
+from controller.core.settings import Recipe
+from controller.metrology.clearance import Clearance, clear_to_arm
+from controller.metrology.register import read_register
+
+app = typer.Typer()
+
+
+@app.command("plan")
+def plan(
+    site_path: SiteOption,
+    recipe_path: RecipeOption,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option("--data", help="Apply this data folder's calibrations.", metavar="DIR"),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Forecast a load's gas and uncertainty. Touches no device.
+
+    Exits 1 if arming would be refused.
+    """
+    site, file = load_site_and_recipe(site_path, recipe_path)
+    recipe = file.to_core()
+    clearance = clear_to_arm(
+        site.stand(file.line),
+        recipe,
+        site.lines[file.line].uncertainty,
+        read_register(data_dir) if data_dir else (),
+        datetime.now(UTC).date(),
+        site.simulated,
+    )
+    if as_json:
+        print_json(clearance.plan.to_json() | {"refusal": clearance.refusal})
+    else:
+        _show(recipe, file.line, clearance)
+        if data_dir:
+            print(printable(clearance.standing.summary()))
+    if clearance.refusal:
+        print(printable(f"fuelctl: arming would be refused: {clearance.refusal}"), file=sys.stderr)
+        raise typer.Exit(EXIT_NOT_GOOD)
+
+
+def _show(recipe: Recipe, line: str, clearance: Clearance) -> None:
+    expected, forecast = clearance.plan, clearance.plan.forecast
+    print(
+        printable(
+            f"{recipe.name}: {recipe.target_kg:g} ± {recipe.tolerance_kg:.4g} kg of "
+            f"{recipe.liquid.name} at {recipe.pressure_kpa_gauge:g} kPa gauge, on line {line}"
+        )
+    )
+    print(
+        f"\nGas to expect: {expected.gas_kg_saturated:.3g} kg ({expected.standard_litres:.0f} "
+        f"standard litres) if vapour saturates the ullage, {expected.gas_kg_dry:.3g} kg if dry."
+    )
+    print(f"The scale alone would under-read by {expected.scale_only_error_percent:.2f} %.\n")
+    table = Table("Forecast budget", box=None, pad_edge=False)
+    table.add_column("kg", justify="right")
+    table.add_column("Share", justify="right")
+    table.add_column("Basis")
+    for term in forecast.terms:
+        if term.kg:
+            basis = term.basis + (" (assumed)" if term.assumed else "")
+            table.add_row(term.name, f"{term.kg:.4f}", f"{term.share_percent:.0f} %", basis)
+    console().print(table)
+    percent = 100 * forecast.uncertainty_kg / recipe.target_kg
+    print(
+        f"\nU = B + t·S = ±{forecast.uncertainty_kg:.2g} kg ({percent:.2g} %); "
+        f"GUM, k = 2: ±{forecast.gum_kg:.2g} kg."
+    )

@@ -1,0 +1,55 @@
+"""`fuelctl recompute`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import JsonOption, print_json
+from controller.config.text import printable
+from controller.core.physics import gas_mass_kg
+from controller.metrology.tables import Column, Row, read_table
+
+app = typer.Typer()
+
+_COLUMNS = (
+    Column("standard_litres"),
+    Column("gas_density_g_per_l"),
+    Column("beta", required=False),
+    Column("scale_kg", required=False),
+    Column("run", numeric=False, required=False),
+)
+
+
+@app.command("recompute")
+def recompute(
+    path: Annotated[Path, typer.Argument(metavar="FILE.csv")], as_json: JsonOption = False
+) -> None:
+    """Apply the metering formula to a table of past fills.
+
+    Columns: standard_litres and gas_density_g_per_l; optionally beta, scale_kg and run.
+    """
+    rows = read_table(path, _COLUMNS)
+    fills = [_masses(row) for row in rows]
+    if as_json:
+        print_json(fills)
+        return
+    runs = [printable(row.texts.get("run", str(n))) for n, row in enumerate(rows, 1)]
+    width = max(len("run"), *map(len, runs))
+    print(f"{'run':<{width}}" + "".join(f"{key:>14}" for key in fills[0]))
+    for run, fill in zip(runs, fills, strict=True):
+        cells = ("" if kg is None else f"{kg:.3f}" for kg in fill.values())
+        print(f"{run:<{width}}" + "".join(f"{cell:>14}" for cell in cells))
+
+
+def _masses(row: Row) -> dict[str, float | None]:
+    gas_kg = gas_mass_kg(
+        row.number("standard_litres", 0, 1e9),
+        row.number("gas_density_g_per_l", 0.05, 10),
+        row.number("beta", 0.1, 10) if "beta" in row.numbers else 1.0,
+    )
+    if "scale_kg" not in row.numbers:
+        return {"gas_kg": gas_kg}
+    if row.numbers["scale_kg"] is None:
+        return {"gas_kg": gas_kg, "delivered_kg": None}
+    return {"gas_kg": gas_kg, "delivered_kg": row.number("scale_kg", 0, 1e9) + gas_kg}
