@@ -66,12 +66,14 @@ def read_document(path: Path) -> dict[str, Any]:
     # An unclear code page does no harm in a comment.
     if doubt and not json.dumps(document, ensure_ascii=False, default=str).isascii():
         raise InputError(doubt)
+    if not document:
+        raise faults(path, ["the file holds no settings"])
     version = document.get("format", FORMAT)
     if type(version) is int and version > FORMAT:
         problem = f"format {version} is newer than this fuelctl, which reads {FORMAT}; upgrade it"
         raise faults(path, [problem])
     if type(version) is not int or version != FORMAT:
-        raise faults(path, [f"format: must be {FORMAT}, not {_shown(version)}"])
+        raise faults(path, [f"format: must be the number {FORMAT}, not {_shown(version)}"])
     return document
 
 

@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.config.code_pages import likeliest
+from controller.config.code_pages import chinese_in_disguise, likeliest
 from controller.errors import InputError
 
 LIMIT_BYTES = 1024 * 1024
@@ -104,7 +104,8 @@ def _decode(path: Path, data: bytes, encoding: str) -> str:
 
 def _guess(path: Path, data: bytes) -> Decoded:
     try:
-        return Decoded(data.decode(), None)
+        text = data.decode()
+        return Decoded(chinese_in_disguise(text) or text, None)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
     text, rivals = likeliest(data)
