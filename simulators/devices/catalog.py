@@ -1,0 +1,20 @@
+"""The stand-in for each driver."""
+
+from simulators.devices.alicat import AlicatAscii, AlicatModbus
+from simulators.devices.base import StandIn
+from simulators.devices.couplers import Beckhoff, GenericBlock, Wago
+from simulators.devices.modbus_meters import Bronkhorst, GenericMeter
+from simulators.devices.modbus_scales import Flintec, GenericScale, Laumas
+from simulators.devices.text_scales import AAndD, MtSics, Toledo, Yaohua
+
+
+def _by_driver(*kinds: type[StandIn]) -> dict[str, type[StandIn]]:
+    return {kind.DRIVER: kind for kind in kinds}
+
+
+STAND_INS = {
+    "scale": _by_driver(MtSics, Toledo, AAndD, Yaohua, Laumas, Flintec, GenericScale),
+    "gas_meter": _by_driver(AlicatAscii, AlicatModbus, Bronkhorst, GenericMeter),
+    "io": _by_driver(Wago, Beckhoff, GenericBlock),
+}
+ROLES = tuple(STAND_INS)

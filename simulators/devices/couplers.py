@@ -1,0 +1,230 @@
+"""Remote I/O: WAGO 750-352, Beckhoff BK9000, and a block with a map of its own."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from simulators.devices.base import Options
+from simulators.devices.io_block import IoBlock, Watchdog
+from simulators.devices.modbus import (
+    BUSY,
+    ILLEGAL_ADDRESS,
+    ILLEGAL_VALUE,
+    READ_COILS,
+    WRITES,
+    Client,
+    ModbusError,
+)
+
+_STATE_CODES = {Watchdog.STOPPED: 0, Watchdog.RUNNING: 1, Watchdog.TRIPPED: 2}
+
+
+class Wago(IoBlock):
+    DRIVER = "wago-750"
+    OPTIONS: ClassVar[Options] = {**IoBlock.OPTIONS, "older": bool}
+    _READ_BACK = 512
+    _TIME, _MASK, _TRIGGER, _STOP_IN_TWO, _STATE, _STOP = (
+        0x1000 + offset for offset in (0, 1, 3, 5, 6, 8)
+    )
+
+    older = False  # the mask does not start the watchdog; a write to the trigger must follow
+
+    _tenths = 100
+    _mask = 0xFFFF
+    _trigger = 0
+    _stop_key = 0
+
+    @property
+    def _watchdog_s(self) -> float:
+        return self._tenths / 10
+
+    def _lose_power(self) -> None:
+        self._tenths, self._mask, self._trigger = 100, 0xFFFF, 0
+        super()._lose_power()
+
+    def _admit(self, function: int) -> None:
+        if self._mask >> function - 1 & 1:
+            self._feed()
+
+    def _read_bits(self, function: int, addresses: range) -> list[bool]:
+        if addresses.start >= self._READ_BACK:
+            return self._outputs(addresses.start - self._READ_BACK, len(addresses))
+        return self._inputs(addresses.start, len(addresses))
+
+    def _write_bits(self, address: int, values: Sequence[bool]) -> None:
+        self._set_outputs(address - (self._READ_BACK if address >= self._READ_BACK else 0), values)
+
+    def _read_registers(self, function: int, addresses: range) -> list[int]:
+        if addresses.start < self._TIME:
+            return self._input_words(addresses)
+        if len(addresses) > 1:
+            raise ModbusError(ILLEGAL_ADDRESS)
+        return super()._read_registers(function, addresses)
+
+    def _registers(self) -> dict[int, int]:
+        return dict.fromkeys(range(0x1000, 0x100C), 0) | {
+            self._TIME: self._tenths,
+            self._MASK: self._mask,
+            self._TRIGGER: self._trigger,
+            self._STATE: _STATE_CODES[self.watchdog_state],
+        }
+
+    def _write_registers(self, address: int, values: Sequence[int]) -> None:
+        if len(values) > 1 or not 0x1000 <= address <= 0x100B:
+            self._check_not_tripped()
+            raise ModbusError(ILLEGAL_ADDRESS)
+        value = values[0]
+        if address in (self._TIME, self._MASK):
+            self._set_up(address, value)
+        elif address == self._TRIGGER:
+            self._pull_trigger(value)
+        elif address == self._STOP_IN_TWO:
+            if (self._stop_key, value) == (0xAAAA, 0x5555):
+                self._set_watchdog(Watchdog.STOPPED)
+            self._stop_key = value
+        elif address == self._STOP and value in (0x55AA, 0xAA55):
+            self._set_watchdog(Watchdog.STOPPED)
+        elif value:  # the other modes are not simulated, so they are not pretended
+            raise ModbusError(ILLEGAL_VALUE)
+
+    def _set_up(self, address: int, value: int) -> None:
+        if self.watchdog_state is not Watchdog.STOPPED:
+            raise ModbusError(ILLEGAL_VALUE)
+        if address == self._TIME:
+            self._tenths = value
+            return
+        self._mask = value
+        if value and self._tenths and not self.older:
+            self._set_watchdog(Watchdog.RUNNING)
+
+    def _pull_trigger(self, value: int) -> None:
+        """Only a change counts, so the value that cleared the first trip fails on the second."""
+        if value == self._trigger:
+            if self.watchdog_state is Watchdog.TRIPPED:
+                raise ModbusError(ILLEGAL_VALUE)
+            return
+        self._trigger = value
+        if self._mask and self._tenths and (value or self.watchdog_state is not Watchdog.STOPPED):
+            self._set_watchdog(Watchdog.RUNNING)
+
+
+class Beckhoff(IoBlock):
+    DRIVER = "beckhoff-bk9000"
+    PRESSURE_WORD = 1  # each analogue channel's value follows its status word
+    _TIMER, _TIME, _RESET, _KIND = 0x1020, 0x1120, 0x1121, 0x1122
+
+    _time_ms = 1000  # kept through a power cut
+    _any_request_feeds = True
+    _reset_key = 0
+    _owner: Client | None = None
+
+    @property
+    def _watchdog_s(self) -> float:
+        return self._time_ms / 1000
+
+    def _admit(self, function: int) -> None:
+        if self.client == self._owner and (function in WRITES or self._any_request_feeds):
+            self._feed()
+
+    def _read_bits(self, function: int, addresses: range) -> list[bool]:
+        read = self._outputs if function == READ_COILS else self._inputs
+        return read(addresses.start, len(addresses))
+
+    def _write_bits(self, address: int, values: Sequence[bool]) -> None:
+        running = self.watchdog_state is Watchdog.RUNNING
+        if running and self._owner and self._owner.host != self.client.host:
+            raise ModbusError(BUSY)
+        self._set_outputs(address, values)
+        self._owner = self.client
+        if self._time_ms:
+            self._set_watchdog(Watchdog.RUNNING)
+
+    def _read_registers(self, function: int, addresses: range) -> list[int]:
+        if addresses.start < 0x1000:
+            return self._input_words(addresses)
+        return super()._read_registers(function, addresses)
+
+    def _registers(self) -> dict[int, int]:
+        unfed_ms = round((self.field.clock() - self._fed_s) * 1000)
+        stopped = self.watchdog_state is Watchdog.STOPPED
+        return {
+            self._TIMER: 0 if stopped else min(unfed_ms, self._time_ms),
+            self._TIME: self._time_ms,
+            self._RESET: self._reset_key,
+            self._KIND: int(self._any_request_feeds),
+        }
+
+    def _write_registers(self, address: int, values: Sequence[int]) -> None:
+        for register, value in enumerate(values, address):
+            running = self.watchdog_state is Watchdog.RUNNING
+            if register == self._TIME:
+                if running and value:
+                    raise ModbusError(ILLEGAL_VALUE)
+                self._time_ms = value
+                if running:
+                    self._set_watchdog(Watchdog.STOPPED)
+            elif register == self._RESET:
+                if (self._reset_key, value) == (0xBECF, 0xAFFE):
+                    self._set_watchdog(Watchdog.STOPPED)
+                self._reset_key = value
+            elif register == self._KIND:
+                self._any_request_feeds = bool(value)
+            else:
+                raise ModbusError(ILLEGAL_ADDRESS)
+
+
+class GenericBlock(IoBlock):
+    """No real product: outputs from coil 16, a watchdog in milliseconds that writes feed."""
+
+    DRIVER = "modbus"
+    PRESSURE_WORD = 3
+    _OUTPUTS, _INPUTS, _CLEAR_COIL, _TIME, _STATE = 16, 8, 4144, 300, 301
+
+    _time_ms = 0
+
+    @property
+    def _watchdog_s(self) -> float:
+        return self._time_ms / 1000
+
+    def site_keys(self) -> dict[str, Any]:
+        keys = super().site_keys()
+        keys["map"] = {"outputs_address": self._OUTPUTS, "inputs_address": self._INPUTS}
+        keys["watchdog"] = {
+            "arm": [{"address": self._TIME, "value": round(keys["watchdog_s"] * 1000)}],
+            "clear": [{"address": self._CLEAR_COIL, "value": 1, "table": "coil"}],
+            "state": {"address": self._STATE, "running": _STATE_CODES[Watchdog.RUNNING]},
+        }
+        return keys
+
+    def _lose_power(self) -> None:
+        self._time_ms = 0
+        super()._lose_power()
+
+    def _admit(self, function: int) -> None:
+        if function in WRITES:
+            self._feed()
+
+    def _read_bits(self, function: int, addresses: range) -> list[bool]:
+        if function == READ_COILS:
+            return self._outputs(addresses.start - self._OUTPUTS, len(addresses))
+        return self._inputs(addresses.start - self._INPUTS, len(addresses))
+
+    def _write_bits(self, address: int, values: Sequence[bool]) -> None:
+        if address != self._CLEAR_COIL:
+            self._set_outputs(address - self._OUTPUTS, values)
+        elif values[0] and self.watchdog_state is Watchdog.TRIPPED:
+            self._set_watchdog(Watchdog.STOPPED)
+
+    def _read_registers(self, function: int, addresses: range) -> list[int]:
+        if addresses.start < self._TIME:
+            return self._input_words(addresses)
+        return super()._read_registers(function, addresses)
+
+    def _registers(self) -> dict[int, int]:
+        return {self._TIME: self._time_ms, self._STATE: _STATE_CODES[self.watchdog_state]}
+
+    def _write_registers(self, address: int, values: Sequence[int]) -> None:
+        if address != self._TIME:
+            raise ModbusError(ILLEGAL_ADDRESS)
+        self._check_not_tripped()
+        self._time_ms = values[0]
+        self._set_watchdog(Watchdog.RUNNING if self._time_ms else Watchdog.STOPPED)

@@ -1,0 +1,150 @@
+"""What every remote I/O block does: a process image, wired to the plant, under a watchdog."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import Any, ClassVar
+
+from simulators.devices.base import Options
+from simulators.devices.modbus import (
+    DEVICE_FAILURE,
+    ILLEGAL_ADDRESS,
+    READ_COILS,
+    READ_HOLDING,
+    READ_INPUT_REGISTERS,
+    READ_INPUTS,
+    WRITES,
+    ModbusError,
+    ModbusStandIn,
+)
+from simulators.plant.faults import FaultKind
+
+OUTPUT_BITS = ("coarse", "fine", "isolation", "gas", "vent")
+INPUT_BITS = (
+    "estop_ok",
+    "permissive",
+    *(f"{valve}_{end}" for valve in OUTPUT_BITS for end in ("open", "shut")),
+)
+IMAGE_BITS = 256
+IMAGE_WORDS = 64
+# 4 to 20 mA on a 0 to 20 mA input, so that a broken loop is not an empty tank.
+_RAW_PRESSURE = (6554, 32767)
+
+
+class Watchdog(StrEnum):
+    STOPPED = "stopped"
+    RUNNING = "running"
+    TRIPPED = "tripped"
+
+
+class IoBlock(ModbusStandIn):
+    SILENCED_BY = FaultKind.IO_LINK_LOST
+    OPTIONS: ClassVar[Options] = {
+        "unit_id": int,
+        "watchdog": bool,
+        "crossed": tuple,
+        "limit_switches": bool,
+        "outputs_return": bool,
+    }
+    FUNCTIONS = WRITES | {READ_COILS, READ_INPUTS, READ_HOLDING, READ_INPUT_REGISTERS}
+    PRESSURE_WORD: ClassVar[int] = 0
+
+    baudrate = 115_200
+    watchdog = True  # False: it takes the settings and says that it runs, but never trips
+    crossed: tuple[str, ...] = ()  # two valves on each other's terminals
+    limit_switches = False
+    outputs_return = False  # clearing a trip brings the old outputs back; makers do not say
+
+    watchdog_state = Watchdog.STOPPED
+    _fed_s = 0.0
+    _image: frozenset[int] = frozenset()
+
+    @property
+    def _watchdog_s(self) -> float:
+        raise NotImplementedError
+
+    def site_keys(self) -> dict[str, Any]:
+        spec = self.plant.spec
+        valves = [name for name in OUTPUT_BITS if name != "fine" or spec.has_fine]
+        switches = [name for name in INPUT_BITS if name.rpartition("_")[0] in valves]
+        inputs = ["estop_ok", *(switches if self.limit_switches else [])]
+        keys = {
+            "watchdog_s": 0.5,
+            "outputs": {name: OUTPUT_BITS.index(name) for name in valves},
+            "inputs": {name: INPUT_BITS.index(name) for name in inputs},
+            "permissives": {"permissive": INPUT_BITS.index("permissive")},
+        }
+        if spec.has_transmitter:
+            keys["pressure"] = {
+                "address": self.PRESSURE_WORD,
+                "raw": list(_RAW_PRESSURE),
+                "kpa_gauge": [0, spec.transmitter_span_kpa],
+            }
+        return keys
+
+    def _run(self) -> bytes:
+        starved = self.field.clock() - self._fed_s > self._watchdog_s
+        if self.watchdog and self.watchdog_state is Watchdog.RUNNING and starved:
+            if not self.outputs_return:
+                self._image = frozenset()
+            self._set_watchdog(Watchdog.TRIPPED)
+        return b""
+
+    def _lose_power(self) -> None:
+        self._image = frozenset()
+        self._set_watchdog(Watchdog.STOPPED)
+
+    def _set_watchdog(self, state: Watchdog) -> None:
+        self.watchdog_state = state
+        self._feed()
+        self._drive()
+
+    def _feed(self) -> None:
+        self._fed_s = self.field.clock()
+
+    def _check_not_tripped(self) -> None:
+        if self.watchdog_state is Watchdog.TRIPPED:
+            raise ModbusError(DEVICE_FAILURE)
+
+    def _check_in_image(self, channels: range, size: int) -> None:
+        if channels.start < 0 or channels.stop > size:
+            raise ModbusError(ILLEGAL_ADDRESS)
+        self._check_not_tripped()
+
+    def _valve_on(self, bit: int) -> str | None:
+        name = OUTPUT_BITS[bit] if bit < len(OUTPUT_BITS) else None
+        return self.crossed[self.crossed.index(name) - 1] if name in self.crossed else name
+
+    def _drive(self) -> None:
+        bits = () if self.watchdog_state is Watchdog.TRIPPED else self._image
+        self.field.drive(frozenset(filter(None, map(self._valve_on, bits))))
+
+    def _set_outputs(self, first: int, values: Sequence[bool]) -> None:
+        bits = range(first, first + len(values))
+        self._check_in_image(bits, IMAGE_BITS)
+        self._image = self._image.difference(bits).union(b for b in bits if values[b - first])
+        self._drive()
+
+    def _outputs(self, first: int, count: int) -> list[bool]:
+        bits = range(first, first + count)
+        self._check_in_image(bits, IMAGE_BITS)
+        return [
+            valve in self.plant.outputs_on if (valve := self._valve_on(bit)) else bit in self._image
+            for bit in bits
+        ]
+
+    def _inputs(self, first: int, count: int) -> list[bool]:
+        bits = range(first, first + count)
+        self._check_in_image(bits, IMAGE_BITS)
+        inputs_on = self.plant.inputs_on
+        return [bit < len(INPUT_BITS) and INPUT_BITS[bit] in inputs_on for bit in bits]
+
+    def _input_words(self, addresses: range) -> list[int]:
+        self._check_in_image(addresses, IMAGE_WORDS)
+        return [self._raw_pressure() if word == self.PRESSURE_WORD else 0 for word in addresses]
+
+    def _raw_pressure(self) -> int:
+        kpa = self.plant.pressure_kpa_gauge
+        if kpa is None:
+            return 0
+        low, high = _RAW_PRESSURE
+        return min(round(low + (high - low) * kpa / self.plant.spec.transmitter_span_kpa), high)

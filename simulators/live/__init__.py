@@ -1,0 +1,1 @@
+"""A simulated stand in real time, behind real ports."""

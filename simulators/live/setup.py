@@ -1,0 +1,74 @@
+"""How a live stand is made up."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from controller.errors import InputError
+from simulators.devices.quirks import Quirk
+from simulators.plant.spec import CASES, PlantSpec, draw
+
+_BENCH_LEAK_CHECK_S = 5
+_TOLERANCE_PERCENT = 0.3
+
+
+@dataclass(frozen=True)
+class DeviceSetup:
+    driver: str
+    link: str | None = None  # "pty", "socket", "tcp", or the path of a real serial port
+    bus: str | None = None  # devices that name the same bus share a port
+    settings: Mapping[str, Any] = field(default_factory=dict)  # for the site file and the device
+    options: Mapping[str, Any] = field(default_factory=dict)  # for the device alone
+    quirks: Collection[Quirk] = ()
+
+
+@dataclass(frozen=True)
+class RealDevice:
+    """Hardware that takes the place of a stand-in: its table from a site file."""
+
+    table: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class LineSetup:
+    name: str = "water"
+    case: str = "bench"
+    seed: int = 1
+    scale: str | DeviceSetup | RealDevice = "mt-sics"
+    gas_meter: str | DeviceSetup | RealDevice = "alicat"
+    io: str | DeviceSetup | RealDevice = "wago-750"
+    pressure_loop: bool = False
+    fine: bool = True
+    transmitter: bool = True
+    limit_switches: bool = False
+    target_kg: float | None = None
+    recipe: Mapping[str, Any] = field(default_factory=dict)
+    plant: Mapping[str, Any] = field(default_factory=dict)
+
+    def device(self, role: str) -> DeviceSetup | RealDevice:
+        device: str | DeviceSetup | RealDevice = getattr(self, role)
+        return DeviceSetup(device) if isinstance(device, str) else device
+
+    def draw_spec(self) -> PlantSpec:
+        if self.case not in CASES:
+            raise InputError(f"there is no case {self.case!r}; use one of {', '.join(CASES)}")
+        if self.pressure_loop and (not self.transmitter or isinstance(self.io, RealDevice)):
+            raise InputError("a pressure loop needs the simulated I/O block's transmitter")
+        fitted = {
+            "has_fine": self.fine,
+            "has_transmitter": self.transmitter,
+            "pressure_loop": self.pressure_loop,
+        }
+        return replace(draw(self.case, self.seed), **{**fitted, **self.plant})
+
+    def recipe_document(self, spec: PlantSpec) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "line": self.name,
+            "liquid": spec.liquid,
+            "target_kg": self.target_kg or spec.target_kg,
+            "tolerance_percent": _TOLERANCE_PERCENT,
+            "pressure_kpa_gauge": spec.pressure_kpa_gauge,
+            **({"leak_check_s": _BENCH_LEAK_CHECK_S} if self.case == "bench" else {}),
+            **self.recipe,
+        }

@@ -1,0 +1,123 @@
+"""Puts each stand-in on its port, and says how a site file reaches it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from controller.errors import InputError
+from simulators.devices.base import StandIn
+from simulators.devices.catalog import STAND_INS
+from simulators.devices.io_block import IoBlock, Watchdog
+from simulators.devices.links import Link, PtyLink, SerialLink, SocketLink
+from simulators.devices.modbus import ModbusStandIn
+from simulators.devices.port import Drop, Port
+from simulators.devices.quirks import Distortion, Quirk
+from simulators.devices.realtime import RealTimePlant
+from simulators.live.setup import DeviceSetup
+
+T = TypeVar("T")
+
+
+class Caller(Protocol):
+    """Runs an action on the stand's thread, and waits for its result."""
+
+    def __call__(self, action: Callable[[], T], /) -> T: ...
+
+
+class LiveDevice:
+    """The hands that can reach one stand-in: its keys, its plug and its power switch."""
+
+    def __init__(self, port: Port, drop: Drop, setup: DeviceSetup, call: Caller) -> None:
+        self._port = port
+        self._drop = drop
+        self._device = drop.device
+        self._setup = setup
+        self._call = call
+
+    @property
+    def tampered(self) -> list[str]:
+        return list(self._device.tampered)
+
+    @property
+    def watchdog(self) -> Watchdog | None:
+        return self._device.watchdog_state if isinstance(self._device, IoBlock) else None
+
+    def quirk(self, quirk: Quirk, on: bool = True) -> None:
+        quirks = self._drop.line.quirks
+        self._call(lambda: quirks.add(quirk) if on else quirks.discard(quirk))
+
+    def configure(self, **options: object) -> None:
+        self._call(lambda: self._device.configure(**options))
+
+    def lose_frame(self) -> None:
+        self._drop.loses_next_frame = True
+
+    def reboot(self) -> None:
+        self._call(self._device.reboot)
+        self._call(self._port.link.reset_connections)
+
+    def unplug(self) -> None:
+        self._call(self._port.close)
+
+    def replug(self) -> None:
+        self._call(self._port.open)
+
+    def site_table(self) -> dict[str, Any]:
+        link = self._port.link
+        table: dict[str, Any] = {"driver": self._device.DRIVER, "port": link.address}
+        if not isinstance(link, SocketLink):
+            table |= {"baudrate": self._device.baudrate, "parity": "N"}
+        if Quirk.ECHO in self._setup.quirks:
+            table["echo"] = True
+        return {**table, **self._device.site_keys(), **self._setup.settings}
+
+
+class Wiring:
+    def __init__(self, ports_dir: Path, call: Caller) -> None:
+        self.ports: dict[str, Port] = {}
+        self._ports_dir = ports_dir
+        self._call = call
+
+    def connect(self, line: str, role: str, setup: DeviceSetup, field: RealTimePlant) -> LiveDevice:
+        device = _make(role, setup, field)
+        name = setup.bus or f"{line}-{role}"
+        if name not in self.ports:
+            kind = setup.link or ("tcp" if role == "io" and not setup.bus else "pty")
+            link = self._link(name, kind, setup, device.baudrate)
+            self.ports[name] = Port(link, modbus_tcp=kind == "tcp")
+        port = self.ports[name]
+        if port.drops and "baudrate" not in setup.options:
+            device.baudrate = port.drops[0].device.baudrate
+        if isinstance(device, ModbusStandIn):
+            device.over_tcp = port.modbus_tcp
+        elif port.modbus_tcp:
+            raise InputError(f"{role}: {setup.driver} is not Modbus; use link socket, not tcp")
+        drop = Drop(device, Distortion(set(setup.quirks), seed=len(self.ports)))
+        port.drops.append(drop)
+        return LiveDevice(port, drop, setup, self._call)
+
+    def _link(self, name: str, kind: str, setup: DeviceSetup, baudrate: int) -> Link:
+        if kind == "pty":
+            return PtyLink(self._ports_dir / name, baudrate)
+        if kind in ("socket", "tcp"):
+            return SocketLink(kind)
+        if not kind.startswith("/"):
+            raise InputError(f"{name}: link is {kind!r}; use pty, socket, tcp or a port's path")
+        if "port" not in setup.settings:
+            raise InputError(f"{name}: also set port, the controller's end of the cable to {kind}")
+        return SerialLink(kind, setup.settings["port"], baudrate)
+
+
+def _make(role: str, setup: DeviceSetup, field: RealTimePlant) -> StandIn:
+    kinds = STAND_INS[role]
+    if setup.driver not in kinds:
+        raise InputError(f"{role}: no driver {setup.driver!r}; use one of {', '.join(kinds)}")
+    device = kinds[setup.driver](field)
+    obeyed = {
+        key: value
+        for key, value in setup.settings.items()
+        # A site file's `watchdog` is a register map, and the option of that name a switch.
+        if key == "baudrate" or (key in device.OPTIONS and key != "watchdog")
+    }
+    device.configure(**{**obeyed, **setup.options})
+    return device
