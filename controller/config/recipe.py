@@ -87,8 +87,8 @@ def load_recipe(path: Path, site: Site | None = None) -> RecipeFile:
     return recipe
 
 
-def load_recipes(folder: Path, site: Site) -> RecipeFolder:
-    """Every recipe in a folder, by name. One bad file spoils no other."""
+def load_recipes(folder: Path, site: Site, only: str | None = None) -> RecipeFolder:
+    """Every recipe in a folder by name, or `only` one. One bad file spoils no other."""
     try:
         paths = sorted(
             path
@@ -103,6 +103,8 @@ def load_recipes(folder: Path, site: Site) -> RecipeFolder:
     found = RecipeFolder({}, {})
     names = [path.stem.lower() for path in paths]
     for path in paths:
+        if only is not None and path.stem.lower() != only.strip().lower():
+            continue
         try:
             if names.count(path.stem.lower()) > 1:
                 raise faults(path, ["another recipe's name differs only in case; rename one"])

@@ -175,6 +175,8 @@ def test_one_bad_recipe_spoils_no_other(tmp_path):
     found = load_recipes(tmp_path, load_site(SITE))
     assert set(found.recipes) == {"good"}
     assert set(found.faults) == {"bad", "twin", "Twin"}
+    alone = load_recipes(tmp_path, load_site(SITE), only="GOOD")
+    assert (list(alone.recipes), alone.faults) == (["good"], {})
     assert "folder of recipes" in problems(load_recipes, tmp_path / "none", load_site(SITE))[0]
 
 
