@@ -1,0 +1,1 @@
+"""The record: a synced, hash-chained journal of everything that the controller saw and did."""

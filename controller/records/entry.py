@@ -1,0 +1,87 @@
+"""The unit of the record, and the hash that chains each to the one before."""
+
+import hashlib
+import json
+import time
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from controller.records.codec import plain
+
+NO_HASH = "0" * 64  # what the first entry is chained to
+
+
+class Kind(StrEnum):
+    """The controller's own kinds of entry. Readers pass over kinds that they do not know."""
+
+    STARTED = "started"
+    STOPPED = "stopped"
+    COMMAND = "command"
+    ALARM = "alarm"
+    STATE = "state"
+    NOTE = "note"
+    ORDER = "order"
+    RESTART = "restart"
+    SCANS = "scans"
+    CHECKPOINT = "checkpoint"
+    PRESSURISED = "pressurised"
+    RESULT = "result"
+    VENTED = "vented"
+    VENT_CHECK = "vent_check"
+    CLOSED = "closed"
+    GAP = "gap"
+
+
+class Row(NamedTuple):
+    """An entry as the database holds it."""
+
+    seq: int
+    at: str
+    kind: str
+    line: str | None
+    fill_id: str | None
+    body: str
+    data: bytes
+    hash: str
+
+    def digest(self, previous_hash: str) -> str:
+        """The hash that this row must carry. It covers every other column."""
+        text = [previous_hash, self.seq, self.at, self.kind, self.line, self.fill_id, self.body]
+        return hashlib.sha256(json.dumps(text).encode() + self.data).hexdigest()
+
+
+@dataclass(frozen=True)
+class Draft:
+    """An entry that is not yet written. Its body becomes JSON on the writer's thread."""
+
+    kind: str
+    body: object
+    line: str | None = None
+    fill_id: str | None = None
+    data: bytes = b""
+    unix_s: float = field(default_factory=time.time)
+
+    def chained(self, seq: int, previous_hash: str) -> Row:
+        at = datetime.fromtimestamp(self.unix_s, UTC).isoformat(timespec="milliseconds")
+        body = json.dumps(plain(self.body), separators=(",", ":"))
+        row = Row(seq, at, str(self.kind), self.line, self.fill_id, body, self.data, "")
+        return row._replace(hash=row.digest(previous_hash))
+
+
+@dataclass(frozen=True)
+class Entry:
+    seq: int
+    at: datetime
+    kind: str
+    line: str | None
+    fill_id: str | None
+    body: dict[str, Any]
+    hash: str
+    data: bytes = field(default=b"", repr=False)
+
+    @classmethod
+    def from_row(cls, row: Row) -> "Entry":
+        at, body = datetime.fromisoformat(row.at), json.loads(row.body)
+        return cls(row.seq, at, row.kind, row.line, row.fill_id, body, row.hash, row.data)

@@ -1,0 +1,123 @@
+"""One fill, put together from its entries."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from controller.core.messages import (
+    AlarmState,
+    Checkpoint,
+    Metered,
+    Outcome,
+    Pressurised,
+    Result,
+    Vented,
+)
+from controller.core.settings import Order, Stand
+from controller.records.codec import restore
+from controller.records.entry import Entry, Kind
+
+
+def fill_result(
+    order: Order,
+    line: str,
+    outcome: Outcome,
+    metered: Metered,
+    uncertainty_kg: float | None,
+    alarms: Iterable[str],
+) -> dict[str, Any]:
+    """The fill result that commands print. Its keys are public."""
+    return {
+        "id": order.fill_id,
+        "line": line,
+        "outcome": str(outcome),
+        "target_kg": order.recipe.target_kg,
+        "delivered_kg": metered.delivered_kg,
+        "scale_kg": metered.scale_kg,
+        "gas_kg": metered.gas_kg,
+        "standard_litres": metered.standard_litres,
+        "uncertainty_kg": uncertainty_kg,
+        "alarms": [str(code) for code in alarms],
+        "estimated_gas_kg": metered.estimated_gas_kg,
+        "recipe": order.recipe.name,
+    }
+
+
+@dataclass(frozen=True)
+class Fill:
+    id: str
+    line: str
+    armed_at: datetime
+    user: str
+    software: str
+    simulated: bool
+    site: dict[str, Any]
+    stand: Stand
+    order: Order
+    devices: dict[str, dict[str, str]]
+    clearance: Any
+    outcome: Outcome  # HELD until there is a result; ABORTED if it was closed with none
+    finished: bool
+    metered: Metered
+    alarms: tuple[str, ...]
+    budget: Any
+    uncertainty_kg: float | None
+    checkpoint: Checkpoint | None  # the newest; None if the fill was never started
+    pressurised: list[Pressurised]
+    vented: Vented | None
+    record_hash: str  # of its closing entry, and so of the whole record up to there
+    entries: list[Entry]  # all but scans and checkpoints
+
+    def result(self) -> dict[str, Any]:
+        return fill_result(
+            self.order, self.line, self.outcome, self.metered, self.uncertainty_kg, self.alarms
+        ) | {
+            "armed_at": self.armed_at.isoformat(timespec="seconds"),
+            "simulated": self.simulated,
+            "finished": self.finished,
+        }
+
+
+def assemble(entries: Sequence[Entry], newest_checkpoint: Entry | None, last_hash: str) -> Fill:
+    def all_of(kind: Kind) -> list[Entry]:
+        return [entry for entry in entries if entry.kind == kind]
+
+    first, closed, vented = all_of(Kind.ORDER)[0], all_of(Kind.CLOSED), all_of(Kind.VENTED)
+    order = restore(Order, first.body["order"])
+    saved = newest_checkpoint.body if newest_checkpoint else {}
+    checkpoint = restore(Checkpoint, saved["checkpoint"]) if saved else None
+    final = next((entry.body for entry in all_of(Kind.RESULT)), {})
+    alarms: tuple[str, ...]
+    if final:
+        result = restore(Result, final["result"])
+        outcome, metered, alarms = result.outcome, result.metered, result.alarms
+    else:
+        outcome = Outcome.ABORTED if closed else Outcome.HELD
+        metered = checkpoint.metered if checkpoint else Metered()
+        changes = (entry.body for entry in all_of(Kind.ALARM))
+        alarms = tuple({c["code"]: None for c in changes if c["state"] != AlarmState.NORMAL})
+    return Fill(
+        id=order.fill_id,
+        line=first.line or "",
+        armed_at=first.at,
+        user=first.body["user"],
+        software=first.body["software"],
+        simulated=first.body["simulated"],
+        site=first.body["site"],
+        stand=restore(Stand, first.body["stand"]),
+        order=order,
+        devices=first.body["devices"],
+        clearance=first.body["clearance"],
+        outcome=outcome,
+        finished=bool(final or closed),
+        metered=metered,
+        alarms=alarms,
+        budget=final.get("budget"),
+        uncertainty_kg=(final or saved).get("uncertainty_kg"),
+        checkpoint=checkpoint,
+        pressurised=[restore(Pressurised, entry.body) for entry in all_of(Kind.PRESSURISED)],
+        vented=restore(Vented, vented[-1].body) if vented else None,
+        record_hash=closed[0].hash if closed else last_hash,
+        entries=list(entries),
+    )

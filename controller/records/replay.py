@@ -1,0 +1,110 @@
+"""Running a fill's raw readings through the core again."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from controller.core.line import Line
+from controller.core.messages import Checkpoint, Metered, Outcome, Result
+from controller.core.settings import Stand
+from controller.records.codec import restore
+from controller.records.entry import Entry, Kind
+from controller.records.fill import Fill, fill_result
+from controller.records.reader import Records
+from controller.records.scans import StoredScan, unpack_scans
+
+# Another processor's numpy may round the last bits differently.
+_SAME = 1e-6
+_COMPARED = ("outcome", "delivered_kg", "scale_kg", "gas_kg", "standard_litres", "estimated_gas_kg")
+
+
+@dataclass(frozen=True)
+class Replay:
+    result: dict[str, Any]  # the fill result that the replay came to
+    scans: int
+    differences: tuple[str, ...]  # from the record; none if the replay agrees
+
+
+def replay(records: Records, fill: Fill) -> Replay:
+    rerun = _Rerun(fill)
+    for entry in records.entries(fill_id=fill.id):
+        with records.understanding():
+            scans = list(unpack_scans(entry.data)) if entry.kind == Kind.SCANS else []
+            rerun.take(entry)
+        for stored in scans:
+            rerun.step(stored, compare=not entry.body.get("lead_in"))
+    result = rerun.result()
+    differences = (*rerun.differences, *_differences(fill.result(), result))
+    return Replay(result, rerun.scans, differences)
+
+
+class _Rerun:
+    def __init__(self, fill: Fill) -> None:
+        self.scans = 0
+        self.differences: list[str] = []
+        self._fill = fill
+        self._line = Line(fill.stand)
+        self._checkpoint: Checkpoint | None = None
+        self._result: Result | None = None
+        self._valves_agree = True
+
+    def take(self, entry: Entry) -> None:
+        if entry.kind == Kind.RESTART:
+            saved = restore(Checkpoint, entry.body["checkpoint"])
+            reached_kg = self._metered().delivered_kg
+            if not _same(reached_kg, saved.metered.delivered_kg):
+                self.differences.append(
+                    f"at the restart in entry {entry.seq} the record has"
+                    f" {saved.metered.delivered_kg} kg, and the replay {reached_kg} kg"
+                )
+            self._line, self._checkpoint = Line(restore(Stand, entry.body["stand"]), saved), saved
+        elif entry.kind == Kind.GAP:
+            self.differences.append(
+                f"{entry.body['dropped']} entries were dropped while the disk was failing"
+            )
+
+    def step(self, stored: StoredScan, *, compare: bool) -> None:
+        outputs = self._line.step(stored.scan)
+        self.scans += 1
+        if compare and self._valves_agree and outputs.valves != stored.valves:
+            self._valves_agree = False
+            self.differences.append(
+                f"in scan {self.scans} the record has {_names(stored.valves)} open, and the replay"
+                f" {_names(outputs.valves)}"
+            )
+        for event in outputs.events:
+            if isinstance(event, Checkpoint):
+                self._checkpoint = event
+            elif isinstance(event, Result):
+                self._result = event
+
+    def result(self) -> dict[str, Any]:
+        fill, result = self._fill, self._result
+        if result:
+            outcome, alarms = result.outcome, [str(code) for code in result.alarms]
+        else:
+            never_loaded = fill.finished and fill.checkpoint is None
+            outcome, alarms = Outcome.ABORTED if never_loaded else Outcome.HELD, list(fill.alarms)
+        metered = self._metered()
+        return fill_result(fill.order, fill.line, outcome, metered, fill.uncertainty_kg, alarms)
+
+    def _metered(self) -> Metered:
+        newest = self._result or self._checkpoint
+        return newest.metered if newest else Metered()
+
+
+def _differences(stored: dict[str, Any], replayed: dict[str, Any]) -> Iterator[str]:
+    for key in (*_COMPARED, "alarms"):
+        if not _same(stored[key], replayed[key]):
+            yield f"{key}: the record has {stored[key]}, and the replay {replayed[key]}"
+
+
+def _same(a: object, b: object) -> bool:
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=0, abs_tol=_SAME)
+    return a == b
+
+
+def _names(valves: frozenset[str]) -> str:
+    return ", ".join(sorted(valves)) or "no valve"
