@@ -1,0 +1,120 @@
+"""`fuelctl fill`."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import (
+    EXIT_NOT_GOOD,
+    DataOption,
+    JsonOption,
+    SiteOption,
+    YesOption,
+    print_json,
+)
+from controller.cli.fill_session import Session, terminal_user
+from controller.cli.terminal import Terminal
+from controller.config.files import load_site_and_recipe
+from controller.config.recipe import RecipeFile
+from controller.config.site import Site, load_site
+from controller.core.messages import Outcome
+from controller.core.states import Verb
+from controller.errors import InputError
+from controller.records.entry import Kind
+from controller.records.lock import hold_folder
+from controller.records.recorder import command_body
+from controller.records.writer import append_entry
+from controller.runtime.logs import logging_to
+from controller.runtime.process import stop_on_signals
+from controller.runtime.runtime import Runtime
+from controller.runtime.startup import unfinished_fills
+
+LOG_NAME = "fill.log"
+
+app = typer.Typer()
+
+
+@app.command("fill")
+def fill(
+    site_path: SiteOption,
+    data_dir: DataOption,
+    recipe_path: Annotated[
+        Path | None, typer.Option("--recipe", help="The recipe of a new fill.", metavar="FILE")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Carry on an unfinished fill.")] = False,
+    abort: Annotated[bool, typer.Option("--abort", help="Give up an unfinished fill.")] = False,
+    line: Annotated[
+        str | None,
+        typer.Option("--line", help="Whose fill, if several are unfinished.", metavar="NAME"),
+    ] = None,
+    yes: YesOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Load a recipe's mass. Ctrl-C shuts the valves and leaves the fill resumable."""
+    work: Callable[[Session], Awaitable[None]]
+    if [recipe_path is not None, resume, abort].count(True) != 1:
+        raise InputError("give one of --recipe FILE (a new fill), --resume and --abort")
+    if recipe_path is not None:
+        site, recipe = load_site_and_recipe(site_path, recipe_path)
+        if line is not None and line.lower() != recipe.line:
+            raise InputError(f"--line: recipe {recipe.name} is for line {recipe.line}")
+        _refuse_if_unfinished(site, data_dir, recipe)
+        line, work = recipe.line, partial(Session.start, recipe=recipe)
+    else:
+        site = load_site(site_path)
+        line, work = (
+            _unfinished_line(site, data_dir, line),
+            Session.abort if abort else Session.resume,
+        )
+
+    runtime = Runtime(site, data_dir, [line])
+    with logging_to(data_dir / LOG_NAME), Terminal(stderr=as_json) as terminal:
+        session = Session(runtime, terminal, ask=not yes)
+        asyncio.run(_run(runtime, partial(work, session)))
+        result = session.conclude()
+    if as_json:
+        print_json(result)
+    wanted = Outcome.ABORTED if abort else Outcome.IN_TOLERANCE
+    recorded = runtime.all_recorded and not runtime.view(line).unfinished
+    if not (result and result["outcome"] == wanted and recorded):
+        raise typer.Exit(EXIT_NOT_GOOD)
+
+
+async def _run(runtime: Runtime, work: Callable[[], Awaitable[None]]) -> None:
+    with stop_on_signals(runtime.stop):
+        async with runtime:
+            await work()
+
+
+def _refuse_if_unfinished(site: Site, data_dir: Path, recipe: RecipeFile) -> None:
+    with hold_folder(data_dir):
+        old = unfinished_fills(site, data_dir, [recipe.line]).get(recipe.line)
+        if old is None:
+            return
+        reason = (
+            f"fill {old.id} is unfinished, with at least {old.metered.delivered_kg:z.3f} of"
+            f" {old.order.recipe.target_kg:.10g} kg loaded"
+        )
+        body = command_body(Verb.ARM, terminal_user(), reason, recipe=recipe.name)
+        append_entry(data_dir, Kind.COMMAND, body, line=old.line, fill_id=old.id)
+    raise InputError(
+        f"line {old.line}: {reason}. Finish it with `fuelctl fill --resume`, or give it up with"
+        " `fuelctl fill --abort`."
+    )
+
+
+def _unfinished_line(site: Site, data_dir: Path, asked: str | None) -> str:
+    if asked is not None and asked.lower() not in site.lines:
+        raise InputError(f"--line: the site has no line {asked!r}; it has {', '.join(site.lines)}")
+    with hold_folder(data_dir):
+        lines = list(unfinished_fills(site, data_dir, [asked.lower()] if asked else site.lines))
+    if not lines:
+        where = f" on line {asked}" if asked else ""
+        raise InputError(f"{data_dir}: no fill is unfinished{where}. Check --data.")
+    if len(lines) > 1:
+        raise InputError(f"fills are unfinished on {' and '.join(lines)}. Choose one with --line.")
+    return lines[0]

@@ -1,0 +1,186 @@
+"""One operator at a terminal, working one line."""
+
+import asyncio
+import getpass
+import time
+from collections.abc import Callable
+from typing import Any
+
+from controller.cli import fill_text
+from controller.cli.terminal import Terminal
+from controller.config.recipe import RecipeFile
+from controller.core.alarm_table import ALARMS
+from controller.core.messages import Alarm, AlarmState, Closed, Event, Result, Snapshot
+from controller.core.states import State, Verb
+from controller.errors import InputError
+from controller.runtime.clock import ticks
+from controller.runtime.runtime import LAST_WEIGHING_S, Runtime
+
+_LOOK_S = 0.05
+_REDRAW_S = 0.25
+_PLAIN_LINE_S = 10.0
+_NOTHING_MOVED = "No valve was moved."
+
+
+def terminal_user() -> str:
+    try:
+        return f"{getpass.getuser()} (terminal)"
+    except (KeyError, OSError):  # a user id with no name, as in a container
+        return "(terminal)"
+
+
+class Session:
+    """`start`, `resume` and `abort` raise InputError only while nothing has moved."""
+
+    def __init__(self, runtime: Runtime, terminal: Terminal, *, ask: bool) -> None:
+        (self._line,) = runtime.lines
+        self._runtime, self._terminal, self._ask = runtime, terminal, ask
+        self._places = fill_text.decimals(runtime.site.stand(self._line).division_kg)
+        self._ended: dict[str, Any] | None = None
+        self._verdict = ""
+        self._closed = False
+        self._telling_alarms = False
+        runtime.subscribe(self._on_event)
+
+    async def start(self, recipe: RecipeFile) -> None:
+        await self._command(Verb.ARM, recipe=recipe)
+        view = self._runtime.view(self._line)
+        self._terminal.say(fill_text.heading(self._runtime.site, self._line))
+        if view.snapshot.order and view.clearance:
+            self._terminal.say(*fill_text.plan_lines(view.snapshot.order, view.clearance))
+        await self._confirm("Start this fill?", State.ARMED)
+        await self._command(Verb.START)
+        await self._follow()
+
+    async def resume(self) -> None:
+        await self._show_unfinished()
+        await self._confirm("Acknowledge the alarms and resume this fill?", State.HELD)
+        await self._command(Verb.ACKNOWLEDGE_ALL)
+        await self._command(Verb.RESUME)
+        await self._follow()
+
+    async def abort(self) -> None:
+        await self._show_unfinished()
+        await self._confirm("Abort this fill? It can then never be resumed.", State.HELD)
+        await self._command(Verb.ABORT)
+        await self._follow()
+
+    def conclude(self) -> dict[str, Any] | None:
+        """Once the runtime has been left: say how the fill stands, and return its result."""
+        view, say = self._runtime.view(self._line), self._terminal.say
+        result = self._ended or view.result()
+        if result:
+            say("", *fill_text.result_lines(result, self._places))
+        if self._verdict:
+            say(self._verdict)
+        if view.vent_check:
+            say(view.vent_check.text)
+        if view.unfinished:
+            if not view.snapshot.at_rest:
+                say("The tank was not weighed at rest, so a little more may have gone in.")
+            say("Carry on with `fuelctl fill --resume`, or give up with `fuelctl fill --abort`.")
+        if not self._runtime.all_recorded:
+            cause = self._runtime.disk_fault
+            say(f"The end of this run is NOT on the record: {cause}.", style="bold red")
+            say("Note the figures above. Leave the tank as it is until the disk is mended.")
+        return result
+
+    @property
+    def _now(self) -> Snapshot:
+        return self._runtime.view(self._line).snapshot
+
+    async def _command(self, verb: Verb, recipe: RecipeFile | None = None) -> None:
+        refusal = await self._runtime.command(self._line, verb, terminal_user(), recipe=recipe)
+        if refusal is None:
+            return
+        problems = [f"line {self._line}: {verb} was refused: {refusal.rstrip('.')}."]
+        for alarm in self._now.alarms:
+            if alarm.active and ALARMS[alarm.code].holds:
+                problems += fill_text.alarm_lines(alarm.code, alarm.detail)
+        if cause := self._runtime.disk_fault:
+            problems.append(f"{self._runtime.data_dir}: {cause}")
+        raise InputError(*problems, _NOTHING_MOVED)
+
+    async def _show_unfinished(self) -> None:
+        say = self._terminal.say
+        say(fill_text.heading(self._runtime.site, self._line), "Weighing the tank at rest...")
+        await self._until(lambda: self._now.at_rest or not self._now.scale.good, LAST_WEIGHING_S)
+        if result := self._runtime.view(self._line).result():
+            say(*fill_text.result_lines(result, self._places))
+        for alarm in self._now.alarms:
+            self._tell(alarm)
+        self._telling_alarms = True
+
+    async def _confirm(self, question: str, state: State) -> None:
+        if not self._ask:
+            return
+        self._terminal.say(f"{question} [y/N] ", end="")
+        typing = asyncio.create_task(self._terminal.read_line())
+        await self._until(lambda: typing.done() or self._now.state is not state)
+        answer = typing.result() if typing.done() else None
+        typing.cancel()
+        if not answer or not self._terminal.interactive:
+            self._terminal.say("")
+        if answer and answer.strip().lower() in ("y", "yes"):
+            return
+        if answer == "":
+            why = "there was no answer. To go ahead unasked, pass --yes."
+        elif answer is None and not self._runtime.stopping.is_set():
+            why = "the line disarmed before it was started; Start must follow within a minute."
+        else:
+            why = "not confirmed."
+        raise InputError(f"{why} {_NOTHING_MOVED}")
+
+    async def _follow(self) -> None:
+        """Until the fill is closed or held. Leaving the runtime then waits for its weighing."""
+        self._telling_alarms = True
+        shown: tuple[State, float] | None = None
+        every_s = _REDRAW_S if self._terminal.interactive else _PLAIN_LINE_S
+
+        def over() -> bool:
+            nonlocal shown
+            now = self._now
+            if shown is None or now.state is not shown[0] or now.time_s - shown[1] >= every_s:
+                shown = now.state, now.time_s
+                self._show_progress(now)
+            return self._closed or now.state is State.HELD
+
+        await self._until(over)
+        self._terminal.end_progress()
+        if not self._closed and self._runtime.view(self._line).unfinished:
+            how = "Stopped" if self._runtime.stopping.is_set() else "Held"
+            self._terminal.say(f"{how}: all valves told to shut. Weighing the tank at rest...")
+
+    def _show_progress(self, now: Snapshot) -> None:
+        step, figures = now.state.replace("_", " "), fill_text.progress_figures(now, self._places)
+        if self._terminal.interactive:
+            self._terminal.progress(step, now.progress_percent, figures)
+        elif now.state not in (State.HELD, State.IDLE):
+            self._terminal.say(f"{step:<13}{figures}")
+
+    async def _until(self, done: Callable[[], bool], within_s: float = float("inf")) -> None:
+        deadline_s = time.monotonic() + within_s
+        async for tick in ticks(_LOOK_S):
+            if done() or self._runtime.stopping.is_set() or tick.time_s > deadline_s:
+                return
+
+    def _on_event(self, _line: str, event: Event) -> None:
+        if isinstance(event, Alarm):
+            if self._telling_alarms and _is_news(event):
+                self._tell(event)
+        elif isinstance(event, Result):
+            view = self._runtime.view(self._line)
+            self._ended = view.result()
+            if view.budget and event.outcome != "aborted":
+                self._verdict = view.budget.verdict()
+        elif isinstance(event, Closed):
+            self._closed = True
+
+    def _tell(self, alarm: Alarm) -> None:
+        first, *rest = fill_text.alarm_lines(alarm.code, alarm.detail)
+        self._terminal.say(first, style="bold red" if ALARMS[alarm.code].holds else "yellow")
+        self._terminal.say(*rest)
+
+
+def _is_news(alarm: Alarm) -> bool:
+    return alarm.state is AlarmState.UNACKNOWLEDGED

@@ -1,0 +1,76 @@
+"""How fills, plans and alarms are put into words."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from controller.config.site import Site
+from controller.core.alarm_table import ALARMS, AlarmCode
+from controller.core.messages import Snapshot
+from controller.core.settings import Order
+from controller.metrology.clearance import Clearance
+
+
+def decimals(division_kg: float) -> int:
+    """One more than the scale shows, for filtering resolves finer than a division."""
+    return max(1 - math.floor(math.log10(division_kg) + 1e-9), 0)
+
+
+def row(label: str, text: str) -> str:
+    return f"  {label:<11}{text}"
+
+
+def heading(site: Site, line: str) -> str:
+    return f"{site.name}, line {line}" + ("  (SIMULATED)" if site.simulated else "")
+
+
+def plan_lines(order: Order, clearance: Clearance) -> Iterator[str]:
+    recipe, plan = order.recipe, clearance.plan
+    yield row("recipe", recipe.name)
+    load = f"{recipe.target_kg:.10g} ± {recipe.tolerance_kg:.4g} kg of {recipe.liquid.name}"
+    yield row("load", load + (f", after priming {recipe.prime_kg:g} kg" if recipe.prime_kg else ""))
+    yield row("pressure", f"{recipe.pressure_kpa_gauge:g} kPa gauge")
+    yield row("gas", f"{plan.gas_kg_saturated:.3g} to {plan.gas_kg_dry:.3g} kg expected")
+    traceable = "" if clearance.traceable else ", not traceable to calibrations"
+    yield row("forecast", f"uncertainty ± {plan.uncertainty_kg:.2g} kg{traceable}")
+    if override := clearance.override:
+        yield row("override", f"calibration, by {override.user}: {override.reason}")
+    if recipe.vent or recipe.vent_check:
+        yield row("then", "vent and weigh again" if recipe.vent_check else "vent the tank")
+
+
+def alarm_lines(code: AlarmCode, detail: str) -> Iterator[str]:
+    kind = ALARMS[code]
+    yield f"Alarm {code}: {kind.cause}"
+    if detail:
+        yield row("seen", detail)
+    yield row("action", kind.action)
+
+
+def progress_figures(now: Snapshot, places: int) -> str:
+    target = f" of {now.order.recipe.target_kg:.10g}" if now.order else ""
+    figures = [f"{now.metered.delivered_kg:z.{places}f}{target} kg"]
+    if now.pressure_kpa_gauge is not None:
+        figures.append(f"{now.pressure_kpa_gauge:z.0f} kPa")
+    if now.time_to_go_s is not None:
+        figures.append("{}:{:02} to go".format(*divmod(round(now.time_to_go_s), 60)))
+    return ", ".join(figures)
+
+
+def result_lines(result: Mapping[str, Any], places: int) -> Iterator[str]:
+    def kg(key: str) -> str:
+        return f"{result[key]:z.{places}f} kg"
+
+    simulated = "  (SIMULATED)" if result["simulated"] else ""
+    yield f"Fill {result['id']}: {result['outcome'].replace('_', ' ')}{simulated}"
+    yield row("target", kg("target_kg"))
+    uncertainty = f" ± {kg('uncertainty_kg')}" if result["uncertainty_kg"] is not None else ""
+    share = 100 * result["delivered_kg"] / result["target_kg"]
+    ended = result["outcome"] not in ("held", "aborted")
+    against = f"{share - 100:+z.3f} %" if ended else f"{share:z.1f} % of the target"
+    yield row("delivered", f"{kg('delivered_kg')}{uncertainty} ({against})")
+    yield row("by scale", kg("scale_kg"))
+    estimated = f"; {kg('estimated_gas_kg')} is estimated" if result["estimated_gas_kg"] else ""
+    yield row("by gas", f"{kg('gas_kg')} ({result['standard_litres']:z.1f} L){estimated}")
+    if result["alarms"]:
+        yield row("alarms", ", ".join(result["alarms"]))

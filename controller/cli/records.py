@@ -1,0 +1,228 @@
+"""`fuelctl records`."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, TextIO
+
+import typer
+
+from controller import __version__
+from controller.cli import fill_text
+from controller.cli.common import EXIT_NOT_GOOD, DataOption, JsonOption, console, print_json
+from controller.config.text import printable
+from controller.errors import InputError
+from controller.records import export as tables
+from controller.records.entry import Entry, Kind
+from controller.records.fill import Fill
+from controller.records.reader import Records
+from controller.records.replay import replay as replay_fill
+from controller.records.store import DamagedRecordError
+from controller.records.verify import Verification, check_fill
+from controller.records.verify import verify as verify_record
+
+app = typer.Typer()
+group = typer.Typer(help="Read, check and export the record of fills.", no_args_is_help=True)
+app.add_typer(group, name="records")
+
+FillId = Annotated[str, typer.Argument(help="A fill, as `records list` names it.", metavar="ID")]
+
+
+@group.command("list")
+def list_fills(data_dir: DataOption, as_json: JsonOption = False) -> None:
+    """Every fill that was started, oldest first."""
+    with Records(data_dir) as records:
+        fills = records.fills()
+    if as_json:
+        print_json([fill.result() for fill in fills])
+    else:
+        _say(_table(fills) if fills else [f"{data_dir} holds no fills."])
+
+
+@group.command()
+def show(fill_id: FillId, data_dir: DataOption, as_json: JsonOption = False) -> None:
+    """One fill: its result, and who did what when. Exits 1 if its entries were changed."""
+    with Records(data_dir) as records:
+        fill = records.fill(fill_id)
+        damage = _damage(records, fill)
+        with records.understanding():
+            history = [(entry, _describe(entry)) for entry in fill.entries]
+    if as_json:
+        events = [{"at": e.at.isoformat(), "kind": e.kind, "text": text} for e, text in history]
+        facts = {"user": fill.user, "software": fill.software, "record_hash": fill.record_hash}
+        print_json(fill.result() | facts | {"events": events})
+    else:
+        _say(fill_text.result_lines(fill.result(), fill_text.decimals(fill.stand.division_kg)))
+        facts = {
+            "site": f"{fill.site.get('name')}, line {fill.line}",
+            "recipe": fill.order.recipe.name,
+            "armed": f"{fill.armed_at:%Y-%m-%d %H:%M:%S} UTC by {fill.user}",
+            "software": f"fuelctl {fill.software}",
+            "hash": fill.record_hash,
+        }
+        _say([*(fill_text.row(label, text) for label, text in facts.items()), ""])
+        _say(f"{entry.at:%H:%M:%S}  {entry.kind:<12} {text}".rstrip() for entry, text in history)
+    _fail_on(damage)
+
+
+@group.command()
+def verify(data_dir: DataOption, as_json: JsonOption = False) -> None:
+    """Check that no entry was changed or removed. Exits 1 if one was."""
+    found = _verify(data_dir)
+    if as_json:
+        print_json(asdict(found))
+    elif not found.ok:
+        _say([f"{data_dir}: the record does NOT verify.", *(f"  {p}" for p in found.problems)])
+    elif found.entries:
+        _say([f"{data_dir}: all {found.entries} entries verify.", f"Last hash: {found.head}"])
+    else:
+        _say([f"{data_dir} holds no record, so there was nothing to verify."])
+    if not found.ok:
+        raise typer.Exit(EXIT_NOT_GOOD)
+
+
+@group.command()
+def replay(fill_id: FillId, data_dir: DataOption, as_json: JsonOption = False) -> None:
+    """Run a fill's raw readings through the core again. Exits 1 if the result differs."""
+    with Records(data_dir) as records, _working("Replaying"):
+        fill = records.fill(fill_id)
+        damage = _damage(records, fill)
+        again = replay_fill(records, fill)
+    result = fill.result() | again.result
+    if as_json:
+        print_json(result | {"matches": not again.differences, "differences": again.differences})
+    else:
+        _say(fill_text.result_lines(result, fill_text.decimals(fill.stand.division_kg)))
+        verdict = "DIFFERS from" if again.differences else "matches"
+        _say([f"The replay of {again.scans} scans {verdict} the record."])
+        _say(f"  {difference}" for difference in again.differences)
+        if again.differences and fill.software != __version__:
+            _say([f"The fill ran on fuelctl {fill.software}; replay it with that version."])
+    _fail_on(damage)
+    if again.differences:
+        raise typer.Exit(EXIT_NOT_GOOD)
+
+
+@group.command()
+def export(
+    data_dir: DataOption,
+    fill_id: Annotated[
+        str | None, typer.Argument(help="Export this fill's raw readings.", metavar="[ID]")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", help="A new file to write to.", metavar="FILE")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """CSV with a row for each fill, or for each raw reading of one."""
+    with Records(data_dir) as records:
+        if fill_id is None:
+            columns, rows = tables.FILL_COLUMNS, tables.fill_rows(records)
+        else:
+            columns, rows = (
+                tables.READING_COLUMNS,
+                tables.reading_rows(records, records.fill(fill_id)),
+            )
+        # The byte-order mark is what tells a spreadsheet that the file is UTF-8.
+        with _output(out, "utf-8" if as_json else "utf-8-sig") as file:
+            if as_json:
+                file.write(json.dumps(list(rows), indent=2) + "\n")
+            else:
+                tables.write_csv(file, columns, rows)
+
+
+@group.command()
+def backup(
+    data_dir: DataOption,
+    out: Annotated[Path, typer.Option("--out", help="The folder for the copy.", metavar="DIR")],
+) -> None:
+    """Copy the record, even while a controller runs, and verify the copy."""
+    with Records(data_dir) as records, _working("Copying"):
+        tables.back_up(records, out)
+    verify(out)
+
+
+def _say(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(printable(line))
+
+
+@contextmanager
+def _working(text: str) -> Iterator[None]:
+    with console(stderr=True).status(text):
+        yield
+
+
+def _verify(data_dir: Path) -> Verification:
+    with Records(data_dir) as records, console(stderr=True).status("Verifying") as status:
+        return verify_record(records, lambda done, of: status.update(f"Verifying {done} of {of}"))
+
+
+def _damage(records: Records, fill: Fill) -> str | None:
+    try:
+        check_fill(records, fill.id)
+    except DamagedRecordError as error:
+        return error.finding
+    return None
+
+
+def _fail_on(damage: str | None) -> None:
+    if damage:
+        print(printable(f"fuelctl: the record does NOT verify: {damage}"), file=sys.stderr)
+        raise typer.Exit(EXIT_NOT_GOOD)
+
+
+@contextmanager
+def _output(path: Path | None, encoding: str) -> Iterator[TextIO]:
+    if path is None:
+        yield sys.stdout
+        return
+    try:
+        with path.open("x", encoding=encoding, newline="") as file:
+            yield file
+    except FileExistsError:
+        raise InputError(f"{path}: exists already. Name a new file.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _table(fills: list[Fill]) -> Iterator[str]:
+    rows = [("ID", "LINE", "RECIPE", "TARGET kg", "DELIVERED kg", "OUTCOME")]
+    for fill in fills:
+        recipe, places = fill.order.recipe, fill_text.decimals(fill.stand.division_kg)
+        outcome = fill.outcome + (" (simulated)" if fill.simulated else "")
+        masses = f"{recipe.target_kg:.10g}", f"{fill.metered.delivered_kg:z.{places}f}"
+        rows.append((fill.id, fill.line, recipe.name, *masses, outcome))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = zip(row, "<<<>><", widths, strict=True)
+        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip()
+
+
+def _describe(entry: Entry) -> str:
+    body: dict[str, Any] = entry.body
+    match entry.kind:
+        case Kind.COMMAND:
+            refused = f", refused: {body['refusal']}" if body["refusal"] else ""
+            return f"{body['verb']} by {body['user']}{refused}"
+        case Kind.ALARM:
+            first = " (first out)" if body["first_out"] else ""
+            return f"{body['code']} {body['state']}{first}. {body['detail']}".rstrip(". ")
+        case Kind.STATE:
+            return str(body["new"])
+        case Kind.ORDER:
+            return str(body["order"]["recipe"]["name"])
+        case Kind.RESULT:
+            return str(body["result"]["outcome"])
+        case Kind.PRESSURISED:
+            return (
+                f"{body['gas_kg']:.4g} kg of gas by the meter, {body['weighed_kg']:.4g} kg weighed"
+            )
+    return str(body.get("text") or body.get("cause") or _fields(body))
+
+
+def _fields(body: dict[str, Any]) -> str:
+    return ", ".join(f"{k} {v}" for k, v in body.items() if not isinstance(v, dict | list | None))

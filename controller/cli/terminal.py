@@ -1,0 +1,83 @@
+"""The terminal of a process that runs the scan, which must never wait for it."""
+
+import asyncio
+import os
+import threading
+from contextlib import suppress
+from functools import partial
+from typing import Self
+
+from rich.progress import BarColumn, Progress, TextColumn
+
+from controller.cli.common import console
+from controller.config.text import printable
+from controller.runtime.outlet import Outlet
+
+
+class Terminal:
+    def __init__(self, *, stderr: bool) -> None:
+        self._console = console(stderr=stderr)
+        self._outlet = Outlet("terminal")
+        self._bar: Progress | None = None
+
+    @property
+    def interactive(self) -> bool:
+        return self._console.is_interactive
+
+    def __enter__(self) -> Self:
+        self._outlet.__enter__()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.end_progress()
+        self._outlet.__exit__()
+
+    def say(self, *lines: str, style: str | None = None, end: str = "\n") -> None:
+        text = "\n".join(map(printable, lines))
+        self._outlet.post(partial(self._console.print, text, style=style, end=end, soft_wrap=True))
+
+    def progress(self, step: str, percent: float, figures: str) -> None:
+        self._outlet.post(partial(self._draw, step, percent, figures))
+
+    def end_progress(self) -> None:
+        self._outlet.post(self._erase)
+
+    async def read_line(self) -> str:
+        """Empty at the end of input."""
+        loop = asyncio.get_running_loop()
+        lines: asyncio.Queue[str] = asyncio.Queue()
+
+        def read() -> None:
+            line = b""
+            # Not sys.stdin: a thread that waits in its buffer would hang the interpreter's exit.
+            with suppress(OSError):
+                while len(line) < 100 and not line.endswith(b"\n") and (byte := os.read(0, 1)):
+                    line += byte
+            with suppress(RuntimeError):  # the loop has ended meanwhile
+                loop.call_soon_threadsafe(lines.put_nowait, line.decode(errors="replace"))
+
+        threading.Thread(target=read, name="keyboard", daemon=True).start()
+        return await lines.get()
+
+    def _draw(self, step: str, percent: float, figures: str) -> None:
+        if self._bar is None:
+            self._bar = Progress(
+                TextColumn("{task.description:<12}", markup=False),
+                BarColumn(bar_width=None),
+                TextColumn("{task.fields[figures]}", markup=False),
+                console=self._console,
+                auto_refresh=False,
+                transient=True,
+                expand=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._bar.add_task(step, figures=figures)
+            self._bar.start()
+        (task,) = self._bar.task_ids
+        self._bar.update(task, description=step, completed=percent, figures=figures, refresh=True)
+
+    def _erase(self) -> None:
+        bar, self._bar = self._bar, None
+        if bar:
+            bar.stop()

@@ -1,0 +1,34 @@
+"""What the scan asks of its process."""
+
+import asyncio
+import gc
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # whichever this system has
+
+
+@contextmanager
+def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """Call `stop` on the running loop at each Ctrl-C, termination request or hang-up."""
+    loop = asyncio.get_running_loop()
+    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    # Under nohup a hang-up is ignored on purpose.
+    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+    before = {n: signal.signal(n, lambda *_: loop.call_soon_threadsafe(stop)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def shorten_pauses() -> None:
+    """Call once everything is imported and set up."""
+    # A full collection of the imported modules' objects takes several scans.
+    gc.collect()
+    gc.freeze()
+    # The longest that the journal's or the log's thread may keep the interpreter from the scan.
+    sys.setswitchinterval(0.0005)

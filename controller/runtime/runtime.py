@@ -1,0 +1,271 @@
+"""A site's lines, running: what `fuelctl fill` and `fuelctl serve` are both built on."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import AsyncExitStack
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Self
+
+import structlog
+
+from controller import __version__
+from controller.config.recipe import RecipeFile
+from controller.config.site import Site
+from controller.core.alarm_table import AlarmCode
+from controller.core.messages import Command
+from controller.core.states import State, Verb
+from controller.errors import InputError
+from controller.records.entry import Draft, Kind
+from controller.records.fill import Fill
+from controller.records.journal import Journal
+from controller.records.lock import hold_folder
+from controller.records.recorder import Setting, command_body
+from controller.records.scans import on_tick
+from controller.records.writer import Writer
+from controller.runtime import startup
+from controller.runtime.assessor import ArmRequest, prepare_order
+from controller.runtime.clock import PERIOD_S, ticks
+from controller.runtime.instruments import Instruments
+from controller.runtime.process import shorten_pauses
+from controller.runtime.runner import STOPPING, LineRunner, Request
+from controller.runtime.scanner import Listener, ScannedLine, Scanner
+from controller.runtime.statistics import ScanStatistics
+from controller.runtime.supervisor import Supervisor
+from controller.runtime.view import LineView
+from drivers.api import DeviceInfo
+
+LAST_WEIGHING_S = 15.0
+_PRE_ARM_S = 10.0
+
+log = structlog.get_logger()
+
+
+class Runtime:
+    """Use it as `async with`, and only from its own event loop.
+
+    Entering locks the data folder, connects every device and starts the scan, or raises InputError
+    with every fault found and nothing moved. Leaving shuts the valves and keeps fills resumable.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        data_dir: Path,
+        lines: Sequence[str] | None = None,
+        after_scan: Callable[[float], None] | None = None,
+    ) -> None:
+        self.site, self.data_dir = site, data_dir
+        self.lines = tuple(site.lines if lines is None else lines)
+        self.devices: dict[str, dict[str, DeviceInfo]] = {}
+        self.statistics = ScanStatistics()
+        self.stopping = asyncio.Event()
+        self.all_recorded = True  # once left: whether everything reached the disk
+        self._after_scan = after_scan
+        self._listeners: list[Listener] = []
+        self._supervisor = Supervisor(self._note)
+        self._lines: dict[str, ScannedLine] = {}
+        self._journal: Journal | None = None
+        self._scanner: Scanner | None = None
+        self._tickets = count(1)
+        self._hurry = False
+        self._exits = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self._start(self._exits)
+        except BaseException:
+            await self._exits.aclose()
+            raise
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        async with self._exits:
+            if not self.stopping.is_set():
+                self.stop()
+            await self._await_weighing()
+
+    def stop(self) -> None:
+        """Shut every valve in the next scan. A second call gives up the last weighing."""
+        self._hurry = self.stopping.is_set()
+        self.stopping.set()
+        if self._scanner and not self._scanner.all_off:
+            self._scanner.all_off = True
+            for line in self._lines.values():
+                line.runner.wind_down()
+
+    def view(self, line: str) -> LineView:
+        return self._lines[line].runner.view
+
+    @property
+    def last_scan_s(self) -> float | None:
+        return self._scanner.last_scan_s if self._scanner else None
+
+    @property
+    def disk_fault(self) -> str | None:
+        return self._journal.fault if self._journal else None
+
+    async def command(
+        self,
+        line: str,
+        verb: Verb,
+        user: str,
+        *,
+        recipe: RecipeFile | None = None,
+        target_kg: float = 0.0,
+        alarm: AlarmCode | None = None,
+        override_reason: str | None = None,
+        ramp_only: bool = False,
+    ) -> str | None:
+        """Check, queue, answer and journal a command. Returns why it was refused, if it was."""
+        order = clearance = None
+        try:
+            self._check(line, verb)
+            if verb is Verb.ARM:
+                if recipe is None:
+                    raise InputError("Arm needs a recipe")
+                arm = ArmRequest(line, user, recipe, target_kg, override_reason, ramp_only)
+                preparing = asyncio.to_thread(prepare_order, self.site, self.data_dir, arm)
+                order, clearance = await asyncio.wait_for(preparing, _PRE_ARM_S)
+                self._check(line, verb)
+        except Exception as error:
+            reason = self._reason(line, error)
+            given = {"target_kg": target_kg, "alarm": alarm, "override_reason": override_reason}
+            self.record_refusal(line, verb, user, reason, recipe=recipe and recipe.name, **given)
+            return reason
+        answer: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
+        command = Command(verb, user, next(self._tickets), order, alarm)
+        self._lines[line].runner.submit(Request(command, answer.set_result, clearance))
+        return await asyncio.shield(answer)
+
+    def record_refusal(
+        self, line: str, verb: str, user: str, reason: str | None, **arguments: object
+    ) -> None:
+        """Journal a command that never reached the core. With no reason, it was served."""
+        if line not in self._lines:
+            arguments["asked_line"] = line
+        body = command_body(str(verb), user, reason, **arguments)
+        log.info("command", line=line[:100], **body)
+        self.annotate(Kind.COMMAND, body, line=line)
+
+    def annotate(
+        self, kind: str, body: Mapping[str, object], *, line: str | None = None, user: str = ""
+    ) -> None:
+        """Journal anything else; it belongs to the line's open fill, if there is one."""
+        body = {"user": user, **body} if user else dict(body)
+        if line in self._lines:
+            self._lines[line].runner.recorder.annotate(kind, body)
+        elif self._journal:
+            self._journal.submit(Draft(kind, body))
+
+    def set_operator_lost(self, line: str, lost: bool) -> None:
+        self._lines[line].operator_lost = lost
+
+    def supervise(self, name: str, work: Callable[[], Awaitable[object]]) -> None:
+        """Run a task until the end. If it raises, every line is held and it is started again."""
+        self._supervisor.start(name, work)
+
+    def subscribe(self, listener: Listener) -> None:
+        """`listener` is called inside the scan, so it may only queue what it is given."""
+        self._listeners.append(listener)
+
+    async def _start(self, exits: AsyncExitStack) -> None:
+        # Before any device is touched, for the controller that holds the folder may be using it.
+        exits.enter_context(hold_folder(self.data_dir))
+        writer, unfinished = Writer(self.data_dir), {}
+        faults: list[str] = []
+        try:
+            writer.open()
+            unfinished = startup.unfinished_fills(self.site, self.data_dir, self.lines)
+        except InputError as error:
+            faults += error.problems
+        finally:
+            writer.close()
+        instruments = startup.make_instruments(self.site, self.lines)
+        exits.callback(self._close_record)
+        exits.push_async_callback(self._close_devices, list(instruments.values()))
+        if faults := faults + await startup.connect(instruments.values()):
+            raise InputError(*faults)
+
+        self.devices = {name: line.info for name, line in instruments.items()}
+        journal = self._journal = Journal(writer)
+        self.annotate(Kind.STARTED, {"software": __version__, "lines": self.lines})
+        for name, line in instruments.items():
+            self._lines[name] = self._make_line(name, line, journal, unfinished.get(name))
+        shorten_pauses()
+        loop = asyncio.get_running_loop()
+        exits.callback(loop.set_exception_handler, loop.get_exception_handler())
+        loop.set_exception_handler(self._supervisor.on_loop_error)
+        await startup.go_live(instruments.values(), self._supervisor)
+        self._scanner = Scanner(
+            self._lines,
+            journal,
+            self._supervisor,
+            self.statistics,
+            self._listeners,
+            self._after_scan,
+        )
+        self._scanner.scan(time.monotonic())
+        self._supervisor.start("scan", self._scanner.run)
+
+    def _make_line(
+        self, name: str, instruments: Instruments, journal: Journal, unfinished: Fill | None
+    ) -> ScannedLine:
+        site = self.site
+        setting = Setting(site.stand(name), site, site.simulated, instruments.info)
+        on_failure = partial(self._supervisor.report, line=name)
+        runner = LineRunner(setting, site.lines[name].uncertainty, journal, on_failure)
+        if unfinished:
+            runner.take_over(unfinished, on_tick(time.monotonic()))
+        return ScannedLine(name, instruments, runner)
+
+    async def _await_weighing(self) -> None:
+        """A load that is booked at rest stays known, whatever is done to the tank afterwards."""
+        deadline_s = time.monotonic() + LAST_WEIGHING_S
+        async for tick in ticks(5 * PERIOD_S):
+            weighing = any(_is_weighing(self.view(name)) for name in self.lines)
+            if self._hurry or not weighing or tick.time_s > deadline_s:
+                return
+
+    async def _close_devices(self, instruments: Sequence[Instruments]) -> None:
+        await self._supervisor.close()
+        for line in self._lines.values():
+            line.runner.refuse_all(STOPPING)
+        await asyncio.gather(*(line.close() for line in instruments))
+
+    def _close_record(self) -> None:
+        if self._journal:
+            for line in self._lines.values():
+                line.runner.recorder.flush()
+            self.annotate(Kind.STOPPED, {"scan": self.statistics.summary()})
+            self.all_recorded = self._journal.close()
+            if not self.all_recorded:
+                log.error("the last entries did not reach the record", cause=self.disk_fault)
+
+    def _check(self, line: str, verb: Verb) -> None:
+        if line not in self._lines or self._scanner is None:
+            raise InputError("no such line is running")
+        if self.stopping.is_set():
+            raise InputError(STOPPING)
+        view = self.view(line)
+        if verb is Verb.ARM and view.unfinished and (order := view.snapshot.order):
+            raise InputError(f"fill {order.fill_id} is unfinished: finish or abort it first")
+
+    def _reason(self, line: str, error: Exception) -> str:
+        if isinstance(error, InputError):
+            return "; ".join(error.problems)
+        if isinstance(error, TimeoutError):
+            return "the calibration register could not be read in time; check the disk"
+        self._supervisor.report("check before arming", error, line)
+        return "the check before arming failed; keep the log for the maintainers"
+
+    def _note(self, line: str | None, text: str) -> None:
+        for name in [line] if line else self.lines:
+            self.annotate(Kind.NOTE, {"text": text}, line=name)
+
+
+def _is_weighing(view: LineView) -> bool:
+    now = view.snapshot
+    return view.unfinished and now.scale.good and (now.state is State.ABORTED or not now.at_rest)

@@ -1,0 +1,76 @@
+"""What is found out before the first scan."""
+
+import asyncio
+import time
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from drivers.links import Links
+
+from controller.config.site import Site
+from controller.errors import InputError
+from controller.records.fill import Fill
+from controller.records.reader import Records
+from controller.records.verify import check_fill, check_nothing_missing
+from controller.runtime.clock import ticks
+from controller.runtime.instruments import Instruments
+from controller.runtime.supervisor import Supervisor
+
+_FIRST_READINGS_S = 3.0
+
+
+def unfinished_fills(site: Site, data_dir: Path, lines: Collection[str]) -> dict[str, Fill]:
+    """By line. Raises InputError unless the record can be trusted to say how much has gone in."""
+    with Records(data_dir) as records:
+        check_nothing_missing(records)
+        fills = records.unfinished()
+        for fill in fills:
+            check_fill(records, fill.id, to_end=True)
+    for fill in fills:
+        about = f"{data_dir}: fill {fill.id} is unfinished"
+        if fill.line not in site.lines:
+            raise InputError(
+                f"{about}, and the site file has no line {fill.line}. Finish or abort it with the"
+                " site file that it was started with."
+            )
+        if fill.simulated != site.simulated:
+            was, now = ("simulated", "real") if fill.simulated else ("real", "simulated")
+            raise InputError(
+                f"{about} on a {was} stand, and this site is {now}. Use another data folder."
+            )
+    return {fill.line: fill for fill in fills if fill.line in lines}
+
+
+def make_instruments(site: Site, lines: Sequence[str]) -> dict[str, Instruments]:
+    links = Links()
+    return {
+        name: Instruments(
+            name,
+            links.scale(site.lines[name].scale),
+            links.gas_meter(site.lines[name].gas_meter),
+            links.io(site.lines[name].io),
+            pressure_loop=site.stand(name).pressure_loop,
+        )
+        for name in lines
+    }
+
+
+async def connect(lines: Collection[Instruments]) -> list[str]:
+    found = await asyncio.gather(*(line.connect() for line in lines))
+    return [fault for faults in found for fault in faults]
+
+
+async def go_live(lines: Collection[Instruments], supervisor: Supervisor) -> None:
+    """Arm the watchdogs and wait for readings, so that the first scan raises no needless alarm."""
+    found = await asyncio.gather(*(line.arm() for line in lines))
+    if any(found):
+        raise InputError(*(fault for faults in found for fault in faults))
+    for line in lines:
+        line.listen(supervisor)
+    deadline_s = time.monotonic() + _FIRST_READINGS_S
+    async for tick in ticks():
+        for line in lines:
+            line.shut()
+        heard = [line.all_heard() for line in lines]
+        if all(heard) or tick.time_s > deadline_s:
+            return
