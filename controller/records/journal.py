@@ -56,10 +56,7 @@ class Journal:
             drafts = tuple(draft for draft in drafts if draft.kind in _VITAL)
         elif self._dropped:
             drafts = (*self._own_up(), *drafts)
-        if drafts:
-            self._ticket += 1
-            self._queue.append(_Batch(self._ticket, time.monotonic(), drafts))
-            self._wake.set()
+        self._enqueue(drafts)
         return self._ticket
 
     @property
@@ -72,12 +69,17 @@ class Journal:
 
     def close(self, timeout_s: float = 5.0) -> bool:
         """Wait for the backlog. False if some of it never reached the disk."""
-        self._max_backlog += 1
-        self.submit()
+        self._enqueue(self._own_up())
         self._closing = True
         self._wake.set()
         self._thread.join(timeout_s)
         return self.synced_ticket == self._ticket
+
+    def _enqueue(self, drafts: Sequence[Draft]) -> None:
+        if drafts:
+            self._ticket += 1
+            self._queue.append(_Batch(self._ticket, time.monotonic(), drafts))
+            self._wake.set()
 
     def _own_up(self) -> list[Draft]:
         dropped, self._dropped = self._dropped, Counter()
