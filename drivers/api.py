@@ -47,6 +47,10 @@ class GasMeter(Device[GasReading], Protocol):
 
 
 class IoBlock(Device[IoReading], Protocol):
+    @property
+    def written_s(self) -> float:
+        """When the block answered the newest write that changed its outputs; 0.0 at first."""
+
     async def arm(self) -> None:
         """Write all outputs off and start the watchdog. Raises DeviceError if it will not run."""
 

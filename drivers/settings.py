@@ -37,7 +37,7 @@ WeightUnit = Literal["kg", "g", "t", "lb", "oz"]
 _TEXT_DRIVERS = ("mt-sics", "toledo", "and", "yaohua", "alicat")
 _FACTORY_BAUDRATE = {"alicat": 19200, "alicat-modbus": 19200, "bronkhorst-modbus": 19200}
 _FACTORY_PARITY = {"bronkhorst-modbus": "E"}
-_CHOICES = ("driver", "checksum", "frame", "unit", "word_order", "gas", "mode")
+_CHOICES = ("driver", "checksum", "frame", "unit", "word_order", "gas", "mode", "variant")
 
 
 class LinkSettings(Table):
@@ -168,7 +168,11 @@ class ScaleSettings(LinkSettings):
 
 
 class GasMeterSettings(LinkSettings):
-    _ONLY_FOR: ClassVar = {"map": ("modbus",), "total_address": ("alicat-modbus",)}
+    _ONLY_FOR: ClassVar = {
+        "map": ("modbus",),
+        "variant": ("alicat", "alicat-modbus"),
+        "reference_confirmed": ("alicat",),
+    }
 
     driver: Literal["alicat", "alicat-modbus", "bronkhorst-modbus", "modbus"]
     gas: Literal["nitrogen", "air", "helium", "argon"]
@@ -176,7 +180,8 @@ class GasMeterSettings(LinkSettings):
     beta: Annotated[float, Field(ge=0.5, le=2, strict=True)] = 1.0
     full_scale_slpm: Positive
     mode: Literal["meter", "pressure-loop"] = "meter"
-    total_address: Address | None = None
+    variant: Literal["meter", "controller"] | None = None  # for an Alicat that does not tell
+    reference_confirmed: Flag | None = None  # reference_c is from the calibration sheet
     map: GasMap | None = None
 
     def _role_problems(self) -> Iterable[str]:

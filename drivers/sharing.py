@@ -35,13 +35,15 @@ def _on_one_port(one: LinkSettings, other: LinkSettings) -> Iterable[str]:
         return
     if isinstance(one, IoSettings) and isinstance(other, IoSettings):
         yield from _on_one_block(one, other)
-    elif (type(one) is type(other) and _same_registers(one, other)) or (type(one) is not type(other) and "modbus" not in (one.driver, other.driver)):
+    elif not _told_apart_by_map(one, other):
         yield "and the same unit_id; give each its own"
 
 
-def _same_registers(one: LinkSettings, other: LinkSettings) -> bool:
-    """One PLC may hold the values of several devices, under different maps."""
-    return getattr(one, "map", None) == getattr(other, "map", None)
+def _told_apart_by_map(one: LinkSettings, other: LinkSettings) -> bool:
+    """One PLC may hold the values of several devices."""
+    if type(one) is type(other):
+        return getattr(one, "map", None) != getattr(other, "map", None)
+    return "modbus" in (one.driver, other.driver)
 
 
 def _on_one_block(one: IoSettings, other: IoSettings) -> Iterable[str]:

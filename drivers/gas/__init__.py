@@ -1,0 +1,1 @@
+"""Gas mass flow meters and controllers."""

@@ -1,0 +1,238 @@
+"""Alicat meters and controllers over their ASCII protocol."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from drivers.api import DeviceInfo
+from drivers.gas.alicat_frames import (
+    Column,
+    Columns,
+    FlagWatch,
+    Frame,
+    columns_from_table,
+    default_columns,
+    find_frames,
+    is_streaming,
+)
+from drivers.gas.meter import MeterDriver
+from drivers.gas.units import (
+    ZERO_CELSIUS_K,
+    Reference,
+    Unit,
+    check_gas,
+    check_reference,
+    parse_unit,
+    require_unit,
+)
+from drivers.link.bus import Bus, Question
+from drivers.link.text import whole_lines
+from drivers.readings import GasReading
+from drivers.settings import GasMeterSettings
+from drivers.trouble import FaultError, GarbledError, MismatchError, RefusedError, printable
+
+T = TypeVar("T")
+
+_TIMEOUT_S = 0.25
+_TABLE_END_S = 0.08
+_FRAME_BYTES = 72
+_FACTORY_CELSIUS = {"s": 25.0, "n": 0.0}
+_KPA = {"psi": 6.894757, "kpa": 1.0, "pa": 1e-3, "hpa": 0.1, "mpa": 1e3, "bar": 100.0}
+_KPA |= {"mbar": 0.1, "atm": 101.325, "torr": 0.1333224, "mmhg": 0.1333224, "inhg": 3.386389}
+_VALUE = r"([-+]?\d+(?:\.\d*)?) +\d+ +"
+_ANALOG = "takes its setpoint from the analog input; set its setpoint source to serial"
+_COUNTING = {1: "counts reverse flow only", 3: "zeroes its total whenever flow stops"}
+
+
+class Alicat(MeterDriver):
+    def __init__(self, settings: GasMeterSettings, bus: Bus) -> None:
+        super().__init__(settings, bus)
+        self._letter = settings.letter
+        self._flags = FlagWatch(self._drives)
+        self._columns = default_columns(6, None)
+        self._litres = self._flow_slpm = self._setpoint_slpm = 1.0  # in one of the meter's units
+        self._name: tuple[str, str] | None = None
+        self._firmware: float | None = None
+        self._ignored_setpoints = 0
+        self._references: dict[str, tuple[Reference, bool]] = {}
+
+    async def _identify(self) -> DeviceInfo:
+        self._references.clear()
+        frame = await self._ping()
+        gas = check_gas(frame.gas, self._settings, thermal=False)
+        self._name = self._name or await self._read_name()
+        table = await self._optional("table", lambda: self._ask_lines("??D*", rb" D?\d\d "))
+        columns = columns_from_table(table or ())
+        columns = columns or default_columns(len(frame.numbers), self._settings.variant)
+        await self._check_totaliser()
+        unit = await self._read_units(columns)
+        if self._drives:
+            await self._check_control(columns)
+        self._columns = columns
+        return DeviceInfo(*self._name, unit, gas)
+
+    async def _ping(self) -> Frame:
+        return await self._ask_frame("")
+
+    async def _sample(self) -> GasReading:
+        frame = await self._ping()
+        numbers = self._numbers(frame)
+        check_gas(frame.gas, self._settings, thermal=False)
+        self._flags.check(frame.flags)
+        return self._reading(
+            numbers[self._columns.total.position] * self._litres,
+            numbers[self._columns.flow.position] * self._flow_slpm,
+        )
+
+    async def _write_setpoint(self, slpm: float) -> None:
+        value = slpm / self._setpoint_slpm
+        numbers = self._numbers(await self._ask_frame(f"S{value:.3f}"))
+        if self._columns.setpoint is None:
+            return
+        error_slpm = (numbers[self._columns.setpoint.position] - value) * self._setpoint_slpm
+        taken = abs(error_slpm) <= self._settings.full_scale_slpm / 200
+        self._ignored_setpoints = 0 if taken else self._ignored_setpoints + 1
+        if self._ignored_setpoints >= 3:
+            raise FaultError(
+                f"ignores the setpoint {slpm:.4g} SLPM; set its setpoint source to serial, switch "
+                "off any ramp, and check full_scale_slpm"
+            )
+
+    def _numbers(self, frame: Frame) -> Sequence[float]:
+        if len(frame.numbers) != self._columns.width:
+            self._info = None
+            raise GarbledError(f"sent {len(frame.numbers)} numbers, not {self._columns.width}")
+        return frame.numbers
+
+    async def _read_name(self) -> tuple[str, str]:
+        if version := await self._query("VE", r".*?(\d+)v(\d+).*|(GP).*"):
+            self._firmware = 0.0 if version[3] else int(version[1]) + int(version[2]) / 100
+        lines = await self._optional("maker", lambda: self._ask_lines("??M*", rb" M\d\d"))
+        text = "\n".join(printable(line) for line in lines or ())
+        model = re.search(r"(?i)(?:model|mdl)(?: number)?\W+(\S+)", text)
+        serial_number = re.search(r"(?i)serial(?: number)?\W+(\S+)", text)
+        return model[1] if model else "", serial_number[1] if serial_number else ""
+
+    async def _check_totaliser(self) -> None:
+        # Firmware that does not know ATC might take it for AT, which resets the total.
+        if self._firmware is None or self._firmware < 10:
+            return
+        if setup := await self._query("TC 1", r"(?:\d+ +)?(\d+) +(\d+) +\d+ +\d+ +\d+"):
+            if int(setup[1]) == 1:
+                raise MismatchError("has its totaliser off; switch it on, counting mass flow")
+            if problem := _COUNTING.get(int(setup[2])):
+                raise MismatchError(f"{problem}; set its totaliser to count forward flow")
+
+    async def _read_units(self, columns: Columns) -> str:
+        settings = self._settings
+        total = await self._unit(columns.total, 9, is_flow=False)
+        flow = await self._unit(columns.flow, 5, is_flow=True)
+        if total is not None:
+            self._keep_unit(total.label)
+        if (telling := total or flow) is not None:
+            reference, told = await self._reference(telling)
+            remark = ". If its calibration sheet bears that out, write reference_confirmed = true"
+            check_reference(telling, reference, settings, "" if told else remark)
+        self._litres = await self._factor(total)
+        self._flow_slpm = self._setpoint_slpm = await self._factor(flow)
+        if self._drives and columns.setpoint and columns.setpoint.unit:
+            setpoint = parse_unit(columns.setpoint.unit)
+            if setpoint is None or not setpoint.is_flow or not setpoint.basis:
+                raise MismatchError("does not control mass flow; set its loop to mass flow")
+            self._setpoint_slpm = await self._factor(setpoint)
+        return total.label if total else ""
+
+    async def _unit(self, column: Column, statistic: int, *, is_flow: bool) -> Unit | None:
+        label = column.unit
+        if not label and (told := await self._query_10v05(f"DCU {statistic}", r"\d+ +(\S+)")):
+            label = told[1]
+        if not label:
+            return None
+        unit = require_unit(label, is_flow=is_flow, such_as="SLPM" if is_flow else "SL")
+        if not unit.basis:
+            raise MismatchError(f"measures actual volume ({label}); set it to SL and SLPM")
+        return unit
+
+    async def _factor(self, unit: Unit | None) -> float:
+        if unit is None:
+            return 1.0
+        reference, _ = await self._reference(unit)
+        return unit.factor * reference.litres_at(self._settings.reference_c)
+
+    async def _reference(self, unit: Unit) -> tuple[Reference, bool]:
+        """And whether the meter told it, as against the factory's setting being assumed."""
+        if unit.basis not in self._references:
+            self._references[unit.basis] = await self._read_reference(unit)
+        return self._references[unit.basis]
+
+    async def _read_reference(self, unit: Unit) -> tuple[Reference, bool]:
+        basis = unit.basis.upper()
+        warmth = await self._query_10v05(f"DCFRT {basis}", _VALUE + r"(?:deg|\W*)([CFK])")
+        if warmth is None:
+            confirmed = self._settings.reference_confirmed
+            celsius = self._settings.reference_c if confirmed else _FACTORY_CELSIUS[unit.basis]
+            return Reference(celsius), False
+        degrees = float(warmth[1])
+        celsius = {"C": degrees, "F": (degrees - 32) / 1.8, "K": degrees - ZERO_CELSIUS_K}[
+            warmth[2]
+        ]
+        units = "|".join(_KPA)
+        pressure = await self._query_10v05(f"DCFRP {basis}", _VALUE + f"(?i:({units})a?)")
+        reference = Reference(celsius)
+        if pressure:
+            reference = Reference(celsius, float(pressure[1]) * _KPA[pressure[2].lower()])
+        return reference.checked(), True
+
+    async def _check_control(self, columns: Columns) -> None:
+        if columns.setpoint is None:
+            raise MismatchError(
+                'is a meter with no valve, so it cannot serve mode = "pressure-loop"'
+            )
+        source = await self._query_10v05("LSS", "([A-Z])")
+        if source and source[1] == "A":
+            raise MismatchError(_ANALOG)
+
+    def _likely_cause(self, heard: bytes) -> str:
+        if is_streaming(heard):
+            return f"it is streaming; send it @@={self._letter} from a terminal to stop that"
+        return super()._likely_cause(heard)
+
+    async def _query_10v05(self, command: str, reply: str) -> re.Match[str] | None:
+        if self._firmware is not None and self._firmware < 10.05 - 1e-9:
+            return None
+        return await self._query(command, reply)
+
+    async def _query(self, command: str, reply: str) -> re.Match[str] | None:
+        pattern = re.compile(f"{self._letter} +(?:{reply})")
+
+        def find(heard: bytes) -> list[re.Match[str]]:
+            lines = (printable(line.replace(b"\xb3", b"3")) for line in whole_lines(heard))
+            return [match for line in lines if (match := pattern.fullmatch(line))]
+
+        return await self._optional(command, lambda: self._ask(command, find))
+
+    async def _ask_lines(self, command: str, row: bytes) -> list[bytes]:
+        def find(heard: bytes) -> list[list[bytes]]:
+            lines = [line for line in whole_lines(heard) if re.search(row, line)]
+            return [lines] if lines else []
+
+        return await self._ask(command, find, quiet_s=_TABLE_END_S)
+
+    async def _ask_frame(self, command: str) -> Frame:
+        return await self._ask(command, lambda heard: find_frames(heard, self._letter))
+
+    async def _ask(
+        self, command: str, find: Callable[[bytes], Sequence[T]], quiet_s: float = 0.0
+    ) -> T:
+        def find_or_refusal(heard: bytes) -> Sequence[T | None]:
+            refusals = (b"?", f"{self._letter} ?".encode())
+            return find(heard) or [None for line in whole_lines(heard) if line.strip() in refusals]
+
+        data = f"{self._letter}{command}\r".encode()
+        shape = None if command else self._letter
+        answer = await self._bus.ask(
+            Question(data, find_or_refusal, _TIMEOUT_S, _FRAME_BYTES, shape, quiet_s)
+        )
+        if answer is None:
+            raise RefusedError(f"refuses the command {self._letter}{command}")
+        return answer

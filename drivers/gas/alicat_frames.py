@@ -1,0 +1,120 @@
+"""Alicat's ASCII data frame, the table that explains it, and its status flags."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from drivers.link.text import whole_lines
+from drivers.trouble import FaultError, GarbledError, MismatchError, OverRangeError, printable
+
+NO_TOTALISER = "has no totaliser in its data; it needs that option, switched on"
+
+_NUMBER = rb"[-+]?\d{1,12}(?:\.\d{0,8})?"
+_BODY = rb"((?: +" + _NUMBER + rb"){3,20}) +([A-Za-z][!-~]{0,11})((?: +[A-Z][A-Z\d]{2}){0,16}) *$"
+_ROW = re.compile(
+    rb"D(?P<row>\d\d) +(?P<statistic>\d{3}) +(?P<name>.+?) +(?:s )?(?:decimal|string|integer)"
+    rb" +[\d/]+(?: +\d{3} +\d\d +(?P<unit>\S+))?"
+)
+_MASS_FLOW, _MASS_TOTAL, _FIRST_TEXT_STATISTIC = 5, 9, 700
+_OVER_RANGE = {"MOV": "mass flow", "VOV": "volume flow", "POV": "pressure"}
+
+
+class Frame(NamedTuple):
+    numbers: tuple[float, ...]
+    gas: str
+    flags: frozenset[str]
+
+
+class Column(NamedTuple):
+    position: int
+    unit: str = ""  # empty if the meter has not said
+
+
+class Columns(NamedTuple):
+    width: int
+    flow: Column
+    total: Column
+    setpoint: Column | None
+
+
+def find_frames(heard: bytes, letter: str) -> list[Frame]:
+    frame = re.compile(letter.encode() + _BODY)
+    return [
+        Frame(
+            tuple(map(float, match[1].split())),
+            match[2].decode(),
+            frozenset(match[3].decode().split()),
+        )
+        for line in whole_lines(heard)
+        if (match := frame.search(line))
+    ]
+
+
+def is_streaming(heard: bytes) -> bool:
+    """A streaming unit leaves out its letter."""
+    return any(re.fullmatch(rb"@?" + _BODY, b" " + line) for line in whole_lines(heard))
+
+
+def columns_from_table(lines: Sequence[bytes]) -> Columns | None:
+    """Read the reply to ??D*. None for the layout of firmware before 8v."""
+    rows = [match for line in lines if (match := _ROW.search(line))]
+    if not rows:
+        return None
+    rows = [row for row in rows if not row["name"].startswith(b"*")]
+    numbers = [row for row in rows if int(row["statistic"]) < _FIRST_TEXT_STATISTIC]
+    in_order = [int(row["row"]) for row in rows] == list(range(1, len(rows) + 1))
+    if not in_order or not rows or rows[-1] in numbers:  # the gas comes after every number
+        raise GarbledError("sent its table of columns with rows missing; check the cable")
+    found: dict[str, Column] = {}
+    for position, row in enumerate(numbers):
+        name, statistic = row["name"].lower(), int(row["statistic"])
+        column = Column(
+            position, printable((row["unit"] or b"").replace(b"\xb3", b"3").replace(b"\xc2", b""))
+        )
+        if b"setp" in name:
+            found.setdefault("setpoint", column)
+        elif statistic == _MASS_FLOW:
+            found.setdefault("flow", column)
+        elif statistic == _MASS_TOTAL or (b"total" in name and b"time" not in name):
+            found.setdefault("total", column)
+    if "flow" not in found:
+        raise MismatchError("has no mass flow in its data; it is no mass flow meter")
+    if "total" not in found:
+        raise MismatchError(NO_TOTALISER)
+    return Columns(len(numbers), found["flow"], found["total"], found.get("setpoint"))
+
+
+def default_columns(width: int, variant: str | None) -> Columns:
+    """The factory layout: pressure, temperature, volume flow, mass flow, setpoint, total."""
+    if width == 6:
+        return Columns(6, Column(3), Column(5), Column(4))
+    if width == 5 and variant == "meter":
+        return Columns(5, Column(3), Column(4), None)
+    if width == 5 and variant is None:
+        raise MismatchError(
+            "does not say whether its fifth column is a total or a setpoint; if it is a meter with "
+            'a totaliser, write variant = "meter"'
+        )
+    raise MismatchError(NO_TOTALISER)
+
+
+class FlagWatch:
+    """TMF stays until the total is reset, so it spoils only the reading in which it appears."""
+
+    def __init__(self, drives: bool) -> None:
+        self._drives = drives
+        self._missed_flow: bool | None = None
+
+    def check(self, flags: Collection[str]) -> None:
+        newly_missed = "TMF" in flags and self._missed_flow is False
+        self._missed_flow = "TMF" in flags
+        if "ADC" in flags:
+            raise FaultError("reports a converter fault (ADC)")
+        for flag, quantity in _OVER_RANGE.items():
+            if flag in flags:
+                raise OverRangeError(f"has its {quantity} over range ({flag})")
+        if newly_missed:
+            raise OverRangeError("missed some flow while over range (TMF), so its total is low")
+        for flag in ("HLD", "EXH", "OPL"):
+            if self._drives and flag in flags:
+                raise FaultError(f"is not following its setpoint ({flag}); release its valve")

@@ -1,0 +1,1 @@
+"""Ports, and the questions and answers that pass through them."""

@@ -1,0 +1,63 @@
+"""Makes the drivers of a site, so that those on one port share it."""
+
+from drivers.gas.alicat import Alicat
+from drivers.gas.alicat_modbus import AlicatModbus
+from drivers.gas.bronkhorst import Bronkhorst
+from drivers.gas.mapped import MappedMeter
+from drivers.gas.meter import MeterDriver
+from drivers.link.bus import Bus
+from drivers.link.serial_wire import SerialWire
+from drivers.link.socket_wire import SocketWire
+from drivers.remote_io.block import Block, LineIo
+from drivers.scales.devices import AanddScale, ModbusScale, ScaleDriver, SicsScale, StreamScale
+from drivers.settings import GasMeterSettings, IoSettings, LinkSettings, ScaleSettings
+
+_SCALES: dict[str, type[ScaleDriver]] = {
+    "mt-sics": SicsScale,
+    "toledo": StreamScale,
+    "yaohua": StreamScale,
+    "and": AanddScale,
+}
+_METERS: dict[str, type[MeterDriver]] = {
+    "alicat": Alicat,
+    "alicat-modbus": AlicatModbus,
+    "bronkhorst-modbus": Bronkhorst,
+}
+
+
+class Links:
+    """Nothing is opened until a device connects. Make every device before the first does."""
+
+    def __init__(self) -> None:
+        self._buses: dict[str, Bus] = {}
+        self._blocks: dict[tuple[str, int], Block] = {}
+
+    def scale(self, settings: ScaleSettings) -> ScaleDriver:
+        return _SCALES.get(settings.driver, ModbusScale)(settings, self._bus(settings))
+
+    def gas_meter(self, settings: GasMeterSettings) -> MeterDriver:
+        if settings.map is not None:
+            return MappedMeter(settings, settings.map, self._bus(settings))
+        return _METERS[settings.driver](settings, self._bus(settings))
+
+    def io(self, settings: IoSettings) -> LineIo:
+        key = (settings.port, settings.modbus_id)
+        if key not in self._blocks:
+            self._blocks[key] = Block(settings, self._bus(settings))
+        return LineIo(settings, self._blocks[key])
+
+    def _bus(self, settings: LinkSettings) -> Bus:
+        if settings.port not in self._buses:
+            form = settings.serial_format
+            # pyserial does not check parity. On a port that only listens, the parsers can.
+            if (
+                settings.driver in ("toledo", "yaohua")
+                and form.bytesize == 7
+                and form.parity != "N"
+            ):
+                form = form._replace(bytesize=8, parity="N")
+            kind = SerialWire if settings.endpoint.kind == "serial" else SocketWire
+            self._buses[settings.port] = Bus(kind(settings.endpoint, form))
+        bus = self._buses[settings.port]
+        bus.echoes |= settings.echo
+        return bus

@@ -1,0 +1,1 @@
+"""Remote I/O blocks and their watchdogs."""

@@ -1,0 +1,195 @@
+"""Each make's way to arm, watch and clear the watchdog that shuts the valves."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
+
+from drivers.link.modbus import DEVICE_FAILURE, Modbus
+from drivers.maps import WatchdogMap, Write
+from drivers.settings import IoSettings
+from drivers.trouble import FaultError, RefusedError
+
+WriteOff = Callable[[], Awaitable[None]]
+
+
+class Watchdog:
+    """As it stands, that of a block that has none."""
+
+    def __init__(self, modbus: Modbus, time_s: float) -> None:
+        self._modbus = modbus
+        self._time_s = time_s
+
+    async def start(self, write_off: WriteOff) -> None:
+        """From any state, end with outputs off and the watchdog running.
+
+        Old outputs may return when a trip is cleared, so `write_off` follows every clearing.
+        """
+        await write_off()
+
+    async def feed(self) -> None:
+        """Whatever it needs besides the write of the outputs."""
+
+    async def is_running(self) -> bool:
+        """False only if the block says so."""
+        return True
+
+    async def explains(self, refusal: RefusedError) -> bool:
+        """Whether a trip may be why the block refuses."""
+        return False
+
+    async def stop(self) -> None:
+        """Called once the outputs read back off, so that the block is not left tripped."""
+
+    async def _holds(self, address: int, value: int) -> bool:
+        """A register that cannot be read back is taken on trust."""
+        try:
+            return await self._modbus.register(address) == value
+        except RefusedError:
+            return True
+
+    async def _try_write(self, address: int, value: int) -> bool:
+        try:
+            await self._modbus.write_register(address, value)
+        except RefusedError:
+            return False
+        return True
+
+
+class Wago(Watchdog):
+    _TIME, _MASK, _TRIGGER, _STOP_IN_TWO = 0x1000, 0x1001, 0x1003, 0x1005
+    _STATE, _STOP, _ANY_REQUEST_FEEDS = 0x1006, 0x1008, 0x100A
+    _WRITES_ONLY = 0xC030  # functions 5, 6, 15 and 16
+    _RUNNING, _TRIPPED = 1, 2
+
+    async def start(self, write_off: WriteOff) -> None:
+        # Clearing with the trigger keeps the watchdog running until the outputs are surely off.
+        if await self._modbus.register(self._STATE) == self._TRIPPED:
+            await self._trigger()
+        with suppress(RefusedError):
+            await write_off()
+        await self.stop()  # time and mask are locked while it runs
+        await write_off()
+        tenths = round(self._time_s * 10)
+        await self._try_write(self._ANY_REQUEST_FEEDS, 0)
+        await self._modbus.write_register(self._TIME, tenths)
+        await self._modbus.write_register(self._MASK, self._WRITES_ONLY)
+        if not await self.is_running():
+            await self._trigger()  # older couplers start only now
+        wanted = {self._TIME: tenths, self._MASK: self._WRITES_ONLY, self._ANY_REQUEST_FEEDS: 0}
+        if not await self.is_running():
+            raise FaultError("will not start its watchdog; check that it is a 750-series coupler")
+        for address, value in wanted.items():
+            if not await self._holds(address, value):
+                raise FaultError(f"does not keep {value} in its watchdog register {address:#06x}")
+
+    async def is_running(self) -> bool:
+        return await self._modbus.register(self._STATE) == self._RUNNING
+
+    async def explains(self, refusal: RefusedError) -> bool:
+        if refusal.code != DEVICE_FAILURE:
+            return False
+        return await self._modbus.register(self._STATE) == self._TRIPPED
+
+    async def stop(self) -> None:
+        if not await self._try_write(self._STOP, 0x55AA):
+            await self._try_write(self._STOP_IN_TWO, 0xAAAA)
+            await self._try_write(self._STOP_IN_TWO, 0x5555)
+
+    async def _trigger(self) -> None:
+        """Only a change of value counts, and the old one may be another process's."""
+        try:
+            values = [await self._modbus.register(self._TRIGGER) % 0xFFFF + 1]
+        except RefusedError:
+            values = [1, 2]
+        for value in values:
+            await self._try_write(self._TRIGGER, value)
+
+
+class Beckhoff(Watchdog):
+    _TIME, _RESET, _READS_FEED = 0x1120, 0x1121, 0x1122
+    _LONGEST_WAIT_S = 5.0
+
+    async def start(self, write_off: WriteOff) -> None:
+        # The first write of an output starts it, and its time can be set only while it stands.
+        await self._configure()
+        await self._clear()
+        await write_off()
+        if not await self._is_configured():
+            await self.stop()
+            await write_off()
+        if not await self._is_configured():
+            old_s = await self._modbus.register(self._TIME) / 1000
+            await asyncio.sleep(min(old_s, self._LONGEST_WAIT_S) + 0.1)  # let it run out
+            await self._configure()
+            await self._clear()
+            await self._configure()
+            await write_off()
+        if not await self._is_configured():
+            raise FaultError("will not take its watchdog settings; switch it off and on again")
+
+    async def explains(self, refusal: RefusedError) -> bool:
+        return refusal.code == DEVICE_FAILURE
+
+    async def stop(self) -> None:
+        """The time outlasts a power cut, so it is put back; the next write starts it again."""
+        await self._try_write(self._TIME, 0)
+        await self._configure()
+
+    async def _configure(self) -> None:
+        await self._try_write(self._READS_FEED, 0)
+        await self._try_write(self._TIME, round(self._time_s * 1000))
+
+    async def _is_configured(self) -> bool:
+        time_ms = await self._modbus.register(self._TIME)
+        return time_ms == round(self._time_s * 1000) and await self._holds(self._READS_FEED, 0)
+
+    async def _clear(self) -> None:
+        await self._try_write(self._RESET, 0xBECF)
+        await self._try_write(self._RESET, 0xAFFE)
+
+
+class Mapped(Watchdog):
+    def __init__(self, modbus: Modbus, time_s: float, where: WatchdogMap) -> None:
+        super().__init__(modbus, time_s)
+        self._map = where
+
+    async def start(self, write_off: WriteOff) -> None:
+        with suppress(RefusedError):
+            await write_off()
+        for write in self._map.clear:
+            with suppress(RefusedError):  # some refuse when there is no trip to clear
+                await self._write([write])
+        await write_off()
+        await self._write(self._map.arm or ())
+        await write_off()
+        await self.feed()
+        if not await self.is_running():
+            raise FaultError("does not show its watchdog running; check the `watchdog` table")
+
+    async def feed(self) -> None:
+        await self._write(self._map.feed)
+
+    async def is_running(self) -> bool:
+        state = self._map.state
+        if state is None:
+            return True
+        if state.table == "coil" or state.table == "discrete":
+            return (await self._modbus.bits(state.address, 1, state.table))[0] == state.running
+        return await self._modbus.register(state.address, state.table) == state.running
+
+    async def explains(self, refusal: RefusedError) -> bool:
+        return refusal.code == DEVICE_FAILURE
+
+    async def _write(self, writes: Iterable[Write]) -> None:
+        for write in writes:
+            if write.table == "coil":
+                await self._modbus.write_coil(write.address, bool(write.value))
+            else:
+                await self._modbus.write_register(write.address, write.value)
+
+
+def watchdog_for(settings: IoSettings, modbus: Modbus) -> Watchdog:
+    if settings.watchdog is not None:
+        return Mapped(modbus, settings.watchdog_s, settings.watchdog)
+    kind = {"wago-750": Wago, "beckhoff-bk9000": Beckhoff}.get(settings.driver, Watchdog)
+    return kind(modbus, settings.watchdog_s)

@@ -1,0 +1,193 @@
+"""The scale drivers. None of them ever sends a zero, a tare or a reset."""
+
+import re
+from abc import abstractmethod
+from dataclasses import replace
+from time import monotonic
+
+from drivers.api import DeviceError, DeviceInfo
+from drivers.instrument import Instrument
+from drivers.link.bus import Bus, Question
+from drivers.link.modbus import Modbus
+from drivers.link.text import whole_lines
+from drivers.readings import Quality, ScaleReading
+from drivers.scales.listener import Listener
+from drivers.scales.parsers import recognise, text_parser
+from drivers.scales.registers import layout
+from drivers.scales.weighing import KG_PER_UNIT, Weighing
+from drivers.settings import ScaleSettings
+from drivers.trouble import (
+    FaultError,
+    GarbledError,
+    MismatchError,
+    NoAnswerError,
+    OverRangeError,
+    ReadingError,
+    RefusedError,
+    printable,
+)
+
+_TIMEOUT_S = 0.2
+_OVERLOAD_DIVISIONS = 9
+_ERRORS = {
+    Quality.GARBLED: GarbledError,
+    Quality.OVER_RANGE: OverRangeError,
+    Quality.DEVICE_FAULT: FaultError,
+}
+
+
+def to_kg(weighing: Weighing, settings: ScaleSettings) -> float:
+    """Raises a ReadingError for a frame that holds no usable weight."""
+    if weighing.quality is not Quality.GOOD:
+        raise _ERRORS[weighing.quality](weighing.detail)
+    unit = weighing.unit or settings.unit or "kg"
+    if unit not in KG_PER_UNIT:
+        raise MismatchError(f"weighs in {unit}, which is not known here; set it to kg")
+    if settings.unit not in (None, unit.partition(":")[0]):
+        raise MismatchError(f'weighs in {unit}, but the site file says unit = "{settings.unit}"')
+    kg = round(weighing.value * KG_PER_UNIT[unit], 9) + 0.0
+    if abs(kg) > settings.capacity_kg + (_OVERLOAD_DIVISIONS + 0.5) * settings.division_kg:
+        raise OverRangeError(f"shows {kg:g} kg, beyond capacity_kg = {settings.capacity_kg:g}")
+    return kg
+
+
+class ScaleDriver(Instrument[ScaleReading]):
+    period_s = 0.03
+
+    def __init__(self, settings: ScaleSettings, bus: Bus) -> None:
+        super().__init__(settings, bus)
+        self._settings = settings
+        self._first: Weighing | None = None
+
+    async def connect(self) -> DeviceInfo:
+        info = await super().connect()
+        unit = self._first.unit if self._first else None
+        return replace(info, unit=unit or self._settings.unit or "kg")
+
+    async def _identify(self) -> DeviceInfo:
+        return DeviceInfo()
+
+    async def _ping(self) -> object:
+        return await self._weigh()
+
+    async def _sample(self) -> ScaleReading:
+        weighing, time_s = await self._weigh()
+        kg = to_kg(weighing, self._settings)
+        if self._first is None:
+            self._check_division(weighing)
+            self._first = weighing
+        first = self._first
+        if weighing.unit != first.unit:
+            raise MismatchError(f"has changed from {first.unit} to {weighing.unit}; change it back")
+        if (weighing.step, weighing.division) != (first.step, first.division):
+            raise MismatchError("has changed its division or decimals; change them back")
+        return ScaleReading(time_s, kg, stable=weighing.stable)
+
+    def _check_division(self, weighing: Weighing) -> None:
+        """Most frames show only their last digit, which may be finer than the division."""
+        unit, stated_kg = weighing.unit or self._settings.unit or "kg", self._settings.division_kg
+        step_kg = (weighing.division or weighing.step or 0.0) * KG_PER_UNIT[unit]
+        # No division in pounds or ounces is a round number of kilograms.
+        slack = 2.5 if unit in ("lb", "oz", "lb:oz") else 1.001
+        too_fine = weighing.division is not None and step_kg < stated_kg / slack
+        if too_fine or step_kg > stated_kg * slack:
+            raise MismatchError(
+                f"has a division of {step_kg:g} kg, but the site file says "
+                f"division_kg = {stated_kg:g}; correct one of them"
+            )
+
+    def _bad(self, quality: Quality, detail: str) -> ScaleReading:
+        return ScaleReading(monotonic(), 0.0, quality, detail=detail)
+
+    def _likely_cause(self, heard: bytes) -> str:
+        if settings := recognise(heard):
+            return f"they would make sense with {settings}"
+        return super()._likely_cause(heard)
+
+    async def _ask_weight(self, command: bytes) -> tuple[Weighing, float]:
+        def find(heard: bytes) -> list[Weighing]:
+            return text_parser(self._settings).feed(heard)
+
+        weighing = await self._bus.ask(Question(command, find, _TIMEOUT_S, 20, shape="weight"))
+        self.round_trip_s = self._bus.round_trip_s
+        return weighing, self._bus.wire.arrived_s
+
+    @abstractmethod
+    async def _weigh(self) -> tuple[Weighing, float]:
+        """A frame and when it arrived."""
+
+
+class SicsScale(ScaleDriver):
+    """Polled with SI, which unlike the SIR stream needs nothing sent again after a reboot."""
+
+    _named: DeviceInfo | None = None
+
+    async def _identify(self) -> DeviceInfo:
+        if self._named is None:
+            await self._ping()
+            serial_number = await self._optional("I4", lambda: self._ask_text(b"I4"))
+            model = await self._optional("I2", lambda: self._ask_text(b"I2"))
+            self._named = DeviceInfo(
+                (model or "").rsplit(None, 2)[0] if model else "", serial_number or ""
+            )
+        return self._named
+
+    async def _weigh(self) -> tuple[Weighing, float]:
+        return await self._ask_weight(b"SI\r\n")
+
+    async def _ask_text(self, command: bytes) -> str:
+        reply = re.compile(command + rb' A "(.*)"|' + command + rb" [IL]|E[SL]")
+
+        def find(heard: bytes) -> list[re.Match[bytes]]:
+            return [match for line in whole_lines(heard) if (match := reply.fullmatch(line))]
+
+        text = (await self._bus.ask(Question(command + b"\r\n", find, _TIMEOUT_S)))[1]
+        if text is None:
+            raise RefusedError(f"refuses {command.decode()}")
+        return printable(text)
+
+
+class StreamScale(ScaleDriver):
+    """Sends nothing at all: a Toledo acts on stray letters by taring or zeroing."""
+
+    period_s = 0.01
+
+    def __init__(self, settings: ScaleSettings, bus: Bus) -> None:
+        super().__init__(settings, bus)
+        self._listener = Listener(bus.wire, lambda: text_parser(settings))
+
+    async def _weigh(self) -> tuple[Weighing, float]:
+        return await self._listener.next()
+
+    def _device_error(self, error: ReadingError) -> DeviceError:
+        if isinstance(error, GarbledError) and (settings := recognise(self._listener.heard)):
+            error = GarbledError(f"{error}. Its frames would make sense with {settings}")
+        return super()._device_error(error)
+
+
+class AanddScale(StreamScale):
+    """Listens; an indicator that is silent from the start may be in command mode, and is asked."""
+
+    async def _weigh(self) -> tuple[Weighing, float]:
+        if self.round_trip_s is None:
+            try:
+                return await super()._weigh()
+            except NoAnswerError as error:
+                if error.heard or self._first is not None:
+                    raise
+        answer = await self._ask_weight(b"RW\r\n")
+        self.period_s = ScaleDriver.period_s
+        return answer
+
+
+class ModbusScale(ScaleDriver):
+    def __init__(self, settings: ScaleSettings, bus: Bus) -> None:
+        super().__init__(settings, bus)
+        self._modbus = Modbus(bus, settings.modbus_id, _TIMEOUT_S)
+        self._layout = layout(settings)
+
+    async def _weigh(self) -> tuple[Weighing, float]:
+        span, table, decode = self._layout
+        words = await self._modbus.registers(span.start, len(span), table)
+        self.round_trip_s = self._bus.round_trip_s
+        return decode(words), self._bus.wire.arrived_s

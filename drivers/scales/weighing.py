@@ -1,0 +1,92 @@
+"""One frame from a scale, whatever its protocol."""
+
+import re
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from drivers.link.text import LineSplitter, parity_holds, seven_bit
+from drivers.readings import Quality
+
+KG_PER_UNIT = {
+    "kg": 1.0,
+    "g": 1e-3,
+    "mg": 1e-6,
+    "t": 1e3,
+    "lb": 0.45359237,
+    "oz": 0.45359237 / 16,
+    "lb:oz": 0.45359237 / 16,  # counted in ounces
+}
+
+
+class Weighing(NamedTuple):
+    """`value` and `step` are in `unit`. None stands for what the frame does not say."""
+
+    value: float = 0.0
+    unit: str | None = None
+    step: float | None = None  # the worth of the last digit
+    stable: bool | None = None
+    division: float | None = None
+    quality: Quality = Quality.GOOD
+    detail: str = ""
+
+
+def garbled(detail: str) -> Weighing:
+    return Weighing(quality=Quality.GARBLED, detail=detail)
+
+
+def fault(detail: str) -> Weighing:
+    return Weighing(quality=Quality.DEVICE_FAULT, detail=detail)
+
+
+def out_of_range(detail: str = "is overloaded or underloaded") -> Weighing:
+    return Weighing(quality=Quality.OVER_RANGE, detail=detail)
+
+
+BAD_PARITY = garbled("sent a frame with a parity error; check the cable and the baud rate")
+BAD_NUMBER = garbled("sent a damaged weight; check the cable and the baud rate")
+
+_NUMBER = re.compile(rb" *([+-]?) *(\d+)(?:[.,](\d*))?")
+
+
+def from_text(number: bytes, unit: str | None, stable: bool | None = None) -> Weighing:
+    match = _NUMBER.fullmatch(number)
+    if match is None:
+        return BAD_NUMBER
+    sign, whole, fraction = match.groups(b"")
+    scale = 10 ** len(fraction)
+    return Weighing(int(sign + whole + fraction) / scale, unit, 1 / scale, stable)
+
+
+class Parser(ABC):
+    """Bytes in, frames out. How the bytes are split makes no difference, and memory is bounded."""
+
+    @abstractmethod
+    def feed(self, data: bytes) -> list[Weighing]: ...
+
+    def flush(self) -> list[Weighing]:
+        """The line has gone quiet, which is the only end that some frames have."""
+        return []
+
+
+class LineParser(Parser):
+    """For frames that end a line. What stands before one on its line is passed over."""
+
+    frame: re.Pattern[bytes]
+
+    def __init__(self) -> None:
+        self._lines = LineSplitter()
+
+    def feed(self, data: bytes) -> list[Weighing]:
+        weighings = []
+        for line in self._lines.feed(data):
+            if match := self.frame.search(seven_bit(line)):
+                weighing = (
+                    self._decode(match) if parity_holds(line[match.start() :]) else BAD_PARITY
+                )
+                if weighing is not None:
+                    weighings.append(weighing)
+        return weighings
+
+    @abstractmethod
+    def _decode(self, match: re.Match[bytes]) -> Weighing | None:
+        """None for a sound line that holds no weight."""
