@@ -1,6 +1,7 @@
 """`fuelctl budget`."""
 
 import math
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -60,7 +61,7 @@ def budget(
 
 def _term(row: Row) -> Term:
     try:
-        kind = Kind(row.texts["kind"].casefold())
+        kind = Kind(unicodedata.normalize("NFKC", row.texts["kind"]).casefold())
     except ValueError:
         raise row.error(
             f"kind is {quoted(row.texts['kind'])}; it must be random or systematic"

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from datetime import date, datetime
 
 from controller.core.settings import Order, Recipe, Stand
+from controller.errors import InputError
 from controller.metrology.meter_fit import MeterFit
 from controller.metrology.plan import Plan, plan_fill
-from controller.metrology.register import Entry, Override
+from controller.metrology.register import LONGEST_TEXT, Entry, Override
 from controller.metrology.settings import StatedErrors
 from controller.metrology.standing import Standing, standing_of
 from controller.metrology.stored import Stored
@@ -44,6 +45,8 @@ class Clearance(Stored):
         """This clearance with an engineer's override, for the one fill that it is recorded on."""
         if not self.standing.blocked:
             return self
+        if not 0 < len(reason.strip()) <= LONGEST_TEXT:
+            raise InputError(f"an override needs a reason, of at most {LONGEST_TEXT} characters")
         override = Override(
             line=self.standing.line,
             user=user,
@@ -70,4 +73,5 @@ def clear_to_arm(
     simulated: bool = False,
 ) -> Clearance:
     standing = standing_of(stand, errors.limits, entries, today, simulated=simulated)
-    return Clearance(plan=plan_fill(stand, recipe, errors, standing.fit), standing=standing)
+    plan = plan_fill(stand, recipe, standing.widened(errors), standing.fit)
+    return Clearance(plan=plan, standing=standing)

@@ -28,7 +28,7 @@ LEAST_ULLAGE_RATIO = 2.0
 _LEAST_SAMPLES = 20
 _LEAST_RISE = 0.5  # of the working pressure
 _UNMEASURED_RISE_SD = 0.03  # from ramp to ramp, where no transmitter tells
-_LEAST_NOISE_DIVISIONS = 0.1
+_LEAST_NOISE_DIVISIONS = 0.02
 _DISTURBANCE_SD = 8.0
 _BLOCK_S = 1.0  # a scale's filter ties together readings that are closer than this
 _SLOPE_WINDOW_S = 0.5
@@ -140,7 +140,7 @@ def _solve(ramps: Sequence[_Ramp], delay_bound_s: float) -> tuple[Array, Array, 
 
 def _design(ramps: Sequence[_Ramp], lag_s: float) -> Array:
     def behind(ramp: _Ramp, signal: Array, by_s: float) -> Array:
-        return np.interp(ramp.time_s - by_s, ramp.time_s, signal)
+        return np.asarray(np.interp(ramp.time_s - by_s, ramp.time_s, signal))
 
     def slope(ramp: _Ramp, signal: Array) -> Array:
         half_s = _SLOPE_WINDOW_S / 2

@@ -15,7 +15,7 @@ from controller.metrology.register import (
     RampRun,
     Withdrawal,
 )
-from controller.metrology.settings import CalibrationLimits
+from controller.metrology.settings import CalibrationLimits, StatedErrors
 from controller.metrology.stored import Stored
 
 # A calibration's figure, its name, and the limit that it must not exceed.
@@ -28,6 +28,7 @@ _SCALE_CEILINGS = (
     ("cell_impedance_spread_percent", "spread of cell impedance", "cell_spread_percent"),
 )
 _METER_CEILINGS = (("error_percent", "error", "gas_meter_error_percent"),)
+_STATED_AS = {Instrument.SCALE: "scale_span_percent", Instrument.GAS_METER: "gas_gain_percent"}
 
 
 class Condition(Stored):
@@ -41,6 +42,10 @@ class Condition(Stored):
     @property
     def key(self) -> str:
         return f"{self.entry}: {self.name}"
+
+    @property
+    def mark(self) -> str:
+        return {True: "met", False: "NOT MET", None: "unknown"}[self.met]
 
     def finding(self) -> str:
         return f"{self.instrument.label}, entry {self.key}: {self.found} (limit: {self.limit})"
@@ -68,6 +73,12 @@ class Standing(Stored):
         if self.run is None or any(found.entry == self.run.number for found in self.findings):
             return None
         return self.run.fit
+
+    def widened(self, errors: StatedErrors) -> StatedErrors:
+        """A budget may not claim less error for an instrument than its calibration found."""
+        found = {_STATED_AS[c.instrument]: abs(c.error_percent) for c in self.calibrations}
+        worse = {key: percent for key, percent in found.items() if percent > getattr(errors, key)}
+        return errors.model_copy(update=worse)
 
     def why_not_traceable(self) -> str | None:
         if self.findings:

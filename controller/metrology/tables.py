@@ -19,6 +19,7 @@ _HEADER_WITHIN_LINES = 50
 _MOST_PROBLEMS = 10
 _SHOWN_CHARACTERS = 40
 _NO_VALUE = frozenset({"", "-", "–", "—", "na", "n/a", "null", "none"})
+_TOTALS = frozenset({"total", "totals", "sum", "合计", "总计"})
 _INFINITE = frozenset({"inf", "infinite", "infinity", "∞"})
 # Full-width forms come from Chinese keyboards, the rest from word processors.
 _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
@@ -93,7 +94,7 @@ def read_table(path: Path, columns: Sequence[Column]) -> list[Row]:
                 numbers[name] = _choose(row[name], mark)
             except ValueError as error:
                 problems.append(f"{place}: {name} is {quoted(cells[name])}, {error}")
-        rows.append(Row(place, {name: cells[name] for name in textual}, numbers))
+        rows.append(Row(place, {name: " ".join(cells[name].split()) for name in textual}, numbers))
     _raise_any(problems)
     return rows
 
@@ -166,6 +167,8 @@ def _body(path: Path, lines: Sequence[str], separator: str, header: _Cells) -> I
             start = reader.line_num
             cells = [cell.strip() for cell in raw]
             remark = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
+            if _key(next(filter(None, cells), "")) in _TOTALS:
+                raise InputError(f"{path}, line {line}: a row of totals is no data; remove it")
             # Joined files and paged reports repeat the header.
             if any(cells) and not remark and not _same_keys(cells, header.cells):
                 yield _Cells(line, cells)

@@ -40,7 +40,7 @@ class VentCheck(Stored):
     vented_kg: float
     first_ullage_kg: float | None = None  # its gas and the hose pull
     left_kg: float | None = None
-    vapour_kg: float | None = None  # the most that venting can have carried away
+    vapour_kg: float | None = None  # in the last ullage, if saturated
     check_kg: float | None = None  # the load by the scale alone
     difference_kg: float | None = None  # check less delivered
     allowed_kg: float | None = None
@@ -83,16 +83,17 @@ def vent_check(
     )
     # Vapour that leaves makes the load look larger; vapour also stands in for gas that stays.
     displaced_kg = left_kg * min(liquid.vapour_pressure_kpa / ATMOSPHERE_KPA, 1)
-    agrees = -allowed_kg <= difference_kg <= allowed_kg + vapour_kg + displaced_kg
-    figures = f"the scale alone gives {difference_kg:+.3f} kg against the load"
-    if agrees and vapour_kg > _SPOILING_SHARE * metered.gas_kg:
+    most_kg = allowed_kg + vapour_kg + displaced_kg
+    figures = f"the scale alone gives {difference_kg:+z.3f} kg against the load"
+    # A liquid this volatile also boils while the vent is open, which nothing bounds.
+    if vapour_kg > _SPOILING_SHARE * metered.gas_kg and difference_kg >= -allowed_kg:
         finding = Finding.SPOILED
-        text = f"Vent check spoiled: up to {vapour_kg:.3g} kg of vapour left too; {figures}."
+        text = f"Vent check spoiled by some {vapour_kg:.1f} kg of vapour that left too: {figures}."
     else:
-        finding = Finding.AGREES if agrees else Finding.DISAGREES
+        finding = Finding.AGREES if -allowed_kg <= difference_kg <= most_kg else Finding.DISAGREES
         text = (
             f"Vent check {finding}: {figures}, where {-allowed_kg:+.3f} to "
-            f"{allowed_kg + vapour_kg + displaced_kg:+.3f} kg is expected."
+            f"{most_kg:+.3f} kg is expected."
         )
     return VentCheck(
         finding=finding,

@@ -1,0 +1,186 @@
+"""A fill's record as one self-contained HTML page."""
+
+import base64
+import math
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+from markupsafe import Markup
+
+from controller.certificate.plots import last_seconds_svg, whole_fill_svg
+from controller.config.text import printable
+from controller.core.alarm_table import ALARMS, AlarmCode
+from controller.core.messages import AlarmState, Outcome
+from controller.core.states import State
+from controller.errors import InputError
+from controller.metrology.budget import Budget
+from controller.metrology.clearance import Clearance
+from controller.metrology.vent_check import Finding, VentCheck
+from controller.records.entry import Entry, Kind
+from controller.records.fill import Fill
+from controller.records.reader import Records
+from controller.records.scans import TracePoint
+from controller.records.verify import check_fill
+
+_HEADLINES = {
+    Outcome.IN_TOLERANCE: "In tolerance",
+    Outcome.UNDER: "Under tolerance",
+    Outcome.OVER: "Over tolerance",
+    Outcome.HELD: "Unfinished",
+    Outcome.ABORTED: "Aborted",
+}
+_MOST_REFUSALS = 20  # any client can make more of them than would fit on paper
+
+
+class LogRow(NamedTuple):
+    at: datetime
+    who: str
+    what: str
+
+
+class AlarmRow(NamedTuple):
+    at: datetime
+    code: str
+    first_out: bool
+    priority: str
+    text: str
+
+
+def certificate_html(data_dir: Path, fill_id: str) -> str:
+    """Raises InputError if there is no such fill, or if its record does not verify."""
+    with Records(data_dir) as records:
+        fill = records.fill(fill_id)
+        check_fill(records, fill_id)
+        if fill.order.ramp_only:
+            raise InputError(f"{fill_id} is a calibration ramp; see `fuelctl calibration list`")
+        if fill.checkpoint is None and fill.budget is None:
+            raise InputError(f"{fill_id} was armed but never started: there is no load to certify")
+        return render(fill, records.trace(fill_id))
+
+
+def render(fill: Fill, trace: Sequence[TracePoint]) -> str:
+    recipe = fill.order.recipe
+    budget = Budget.from_json(fill.budget) if fill.budget else None
+    standing = Clearance.from_json(fill.clearance).standing
+    vent = next((VentCheck.from_json(e.body) for e in fill.entries if e.kind == "vent_check"), None)
+    started = [point for point in trace if point.state not in (State.IDLE, State.ARMED)]
+    last_seconds = last_seconds_svg(started, recipe, fill.metered.delivered_kg, fill.uncertainty_kg)
+    places = decimal_places(fill.uncertainty_kg or fill.stand.division_kg)
+    return (
+        _environment()
+        .get_template("certificate.html")
+        .render(
+            fill=fill,
+            recipe=recipe,
+            metered=fill.metered,
+            line=fill.site["lines"][fill.line],
+            headline=_HEADLINES[fill.outcome],
+            verdict=_verdict(fill, budget),
+            good=fill.outcome is Outcome.IN_TOLERANCE and not (budget and budget.straddles),
+            cautions=list(_cautions(fill, vent)),
+            budget=budget,
+            standing=standing,
+            vent=vent,
+            ended_at=next((e.at for e in fill.entries if e.kind == Kind.RESULT), None),
+            whole_fill=whole_fill_svg(started, recipe) if started else None,
+            last_seconds=last_seconds,
+            alarms=list(_alarms(fill.entries)),
+            log=list(_log(fill.entries)),
+            kg=lambda value, sign="": f"{value:{sign}z.{places}f}".replace("-", "−"),
+            kg_up=lambda value: f"{rounded_up(value, places):.{places}f}",
+            fine_kg=lambda value: f"{value:z.{places + 1}f}".replace("-", "−"),
+        )
+    )
+
+
+def decimal_places(uncertainty_kg: float) -> int:
+    """Those that give the uncertainty two significant figures."""
+    return max(1 - math.floor(math.log10(uncertainty_kg)), 0)
+
+
+def rounded_up(value: float, places: int) -> float:
+    return math.ceil(round(value * 10.0**places, 6)) / 10.0**places
+
+
+def _environment() -> jinja2.Environment:
+    def plain(value: object) -> object:
+        # Control and direction marks in a name could make the page read as something else.
+        return printable(value) if type(value) is str else value
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("controller.certificate", "."),
+        autoescape=True,
+        finalize=plain,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "utc": lambda at: f"{at.astimezone(UTC):%Y-%m-%d %H:%M:%S}",
+        "svg_url": lambda svg: (
+            f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+        ),
+        "css_text": lambda text: Markup("".join(f"\\{ord(c):06x}" for c in text)),
+    }
+    return environment
+
+
+def _verdict(fill: Fill, budget: Budget | None) -> str:
+    if fill.outcome is Outcome.HELD:
+        return "The fill has no result yet. This is the last figure saved; more may have gone in."
+    if fill.outcome is Outcome.ABORTED:
+        return "The fill was aborted. This is what had gone in by then."
+    return budget.verdict() if budget else ""
+
+
+def _cautions(fill: Fill, vent: VentCheck | None) -> Iterator[str]:
+    """What a signatory must not miss, besides the standing of the calibrations."""
+    if fill.metered.estimated_gas_kg:
+        yield (
+            f"{fill.metered.estimated_gas_kg:.3g} kg of the gas term is estimated, "
+            "because the meter missed it."
+        )
+    if vent and vent.finding is Finding.DISAGREES:
+        yield vent.text
+    if any(entry.kind == Kind.GAP for entry in fill.entries):
+        yield "Part of this fill's record could not be written."
+    if fill.alarms:
+        yield f"Alarms were raised: {', '.join(fill.alarms)}."
+
+
+def _alarms(entries: Sequence[Entry]) -> Iterator[AlarmRow]:
+    """A row each time an alarm is raised, even one that returns to normal at once."""
+    before: dict[str, str] = {}
+    for entry in entries:
+        if entry.kind != Kind.ALARM:
+            continue
+        code, state = entry.body["code"], entry.body["state"]
+        was, before[code] = before.get(code, AlarmState.NORMAL), state
+        momentary = state == AlarmState.RETURNED and was in (AlarmState.NORMAL, state)
+        if state == AlarmState.UNACKNOWLEDGED or momentary:
+            kind = ALARMS[AlarmCode(code)]
+            text = f"{kind.cause} {entry.body['detail']}"
+            yield AlarmRow(entry.at, code, entry.body["first_out"], kind.priority, text)
+
+
+def _log(entries: Sequence[Entry]) -> Iterator[LogRow]:
+    refusals = 0
+    for entry in entries:
+        body = entry.body
+        if entry.kind == Kind.COMMAND:
+            what = " ".join(str(body[key]) for key in ("verb", "recipe", "alarm") if key in body)
+            if body["refusal"]:
+                refusals += 1
+                what += f" (refused: {body['refusal']})"
+            if not body["refusal"] or refusals <= _MOST_REFUSALS:
+                yield LogRow(entry.at, body["user"], what)
+        elif entry.kind == Kind.NOTE:
+            yield LogRow(entry.at, "", body["text"])
+        elif entry.kind == Kind.RESTART:
+            yield LogRow(entry.at, "", f"Restarted, fuelctl {body['software']}: {body['cause']}")
+    if refusals > _MOST_REFUSALS:
+        more = f"{refusals - _MOST_REFUSALS} more refused commands are on the record"
+        yield LogRow(entries[-1].at, "", more)
