@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 CONNECT_S = 2.0
 _RETRY_S = 0.1
+_EARLY_S = 0.002  # a timer may fire a little before its time
 _GONE_S = 1.0
 _GONE_PAUSE_S = 0.25  # leaves a shared bus to the devices that do answer
 
@@ -70,7 +71,9 @@ class Instrument(ABC, Generic[Reading]):
             else:
                 good_s, gone = monotonic(), False
                 deliver(reading)
-            await asyncio.sleep(max(pause_s, began_s + self.period_s - monotonic()))
+            # On a grid that all devices share, so that the process wakes once for several.
+            next_s = ((began_s + _EARLY_S) // self.period_s + 1) * self.period_s
+            await asyncio.sleep(max(pause_s, next_s - monotonic()))
 
     async def close(self) -> None:
         await self._bus.wire.release(self)

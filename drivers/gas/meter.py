@@ -19,7 +19,7 @@ _CLOSE_S = 1.5
 
 
 class MeterDriver(Instrument[GasReading]):
-    period_s = 0.1
+    period_s = 0.12
 
     def __init__(self, settings: GasMeterSettings, bus: Bus) -> None:
         super().__init__(settings, bus)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
+from pymodbus.pdu.utils import unpack_bitstring
 
 from drivers.link.bus import Bus, Question
 from drivers.maps import BitTable, RegisterTable, Value
@@ -101,7 +102,7 @@ class Modbus:
             if table == "holding"
             else register_message.ReadInputRegistersRequest
         )(address=address, count=count)
-        return (await self._read(request, 2 * count)).registers
+        return struct.unpack(f">{count}H", await self._read(request, 2 * count))
 
     async def register(self, address: int, table: RegisterTable = "holding") -> int:
         return (await self.registers(address, 1, table))[0]
@@ -115,7 +116,7 @@ class Modbus:
             if table == "coil"
             else bit_message.ReadDiscreteInputsRequest
         )(address=address, count=count)
-        return (await self._read(request, (count + 7) // 8)).bits[:count]
+        return unpack_bitstring(await self._read(request, (count + 7) // 8))[:count]
 
     async def write_register(self, address: int, value: int) -> None:
         await self._write(
@@ -134,11 +135,11 @@ class Modbus:
     async def write_coils(self, address: int, bits: Sequence[bool]) -> None:
         await self._write(bit_message.WriteMultipleCoilsRequest(address=address, bits=list(bits)))
 
-    async def _read(self, request: ModbusPDU, data_bytes: int) -> ModbusPDU:
+    async def _read(self, request: ModbusPDU, data_bytes: int) -> bytes:
         if request.address + request.count > 0x10000:
             raise RefusedError("has no address past 65535; check the map", 2)
         expected = Expected(bytes([request.function_code, data_bytes]), 2 + data_bytes)
-        return await self._ask(request, expected, "read")
+        return (await self._ask(request, expected, "read"))[2:]
 
     async def _write(self, request: ModbusPDU) -> None:
         if request.address + len(request.bits) > 0x10000:
@@ -146,15 +147,15 @@ class Modbus:
         start = struct.pack(">BH", request.function_code, request.address)
         await self._ask(request, Expected(start, 5), "write")
 
-    async def _ask(self, request: ModbusPDU, expected: Expected, verb: str) -> ModbusPDU:
+    async def _ask(self, request: ModbusPDU, expected: Expected, verb: str) -> bytes:
         request.dev_id = self._unit_id
         if self.bus.wire.endpoint.kind == "tcp":
             question = self._over_tcp(request, expected)
         else:
             question = self._over_rtu(request, expected, is_read=verb == "read")
-        reply = _DECODER.decode(await self.bus.ask(question))
-        if reply.isError():
-            code = reply.exception_code
+        reply = await self.bus.ask(question)
+        if reply[0] != request.function_code:
+            code = reply[1]
             raise RefusedError(
                 f"refuses to {verb} address {request.address} (function {request.function_code}, "
                 f"exception {code}): {_EXCEPTIONS.get(code, 'see its manual')}",

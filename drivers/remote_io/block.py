@@ -17,7 +17,8 @@ from drivers.remote_io.watchdogs import watchdog_for
 from drivers.settings import IoSettings, Transmitter
 from drivers.trouble import NoAnswerError, ReadingError, RefusedError
 
-_READ_BACK_S, _PRESSURE_S, _WATCHDOG_S = 0.1, 0.04, 0.25
+_POLL_S, _POLL_ALL_SHUT_S = 0.02, 0.04
+_READ_BACK_S, _PRESSURE_S, _WATCHDOG_S = 0.15, 0.07, 0.5
 
 
 class _Bits(NamedTuple):
@@ -39,7 +40,7 @@ class _Chore:
 
 
 class Block(Instrument[_Bits]):
-    period_s = 0.02
+    period_s = _POLL_S
 
     def __init__(self, settings: IoSettings, bus: Bus) -> None:
         super().__init__(settings, bus)
@@ -110,6 +111,7 @@ class Block(Instrument[_Bits]):
     async def _sample(self) -> _Bits:
         """A trip is no error: the last controller may have been killed, and arming clears it."""
         self.writer.raise_if_failed()
+        self.period_s = _POLL_S if self._outputs else _POLL_ALL_SHUT_S
         async with self.writer.arming:
             pass
         try:

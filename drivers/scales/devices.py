@@ -52,7 +52,7 @@ def to_kg(weighing: Weighing, settings: ScaleSettings) -> float:
 
 
 class ScaleDriver(Instrument[ScaleReading]):
-    period_s = 0.03
+    period_s = 0.04
 
     def __init__(self, settings: ScaleSettings, bus: Bus) -> None:
         super().__init__(settings, bus)
@@ -150,7 +150,7 @@ class SicsScale(ScaleDriver):
 class StreamScale(ScaleDriver):
     """Sends nothing at all: a Toledo acts on stray letters by taring or zeroing."""
 
-    period_s = 0.01
+    period_s = 0.005  # only a flood is ever this fast
 
     def __init__(self, settings: ScaleSettings, bus: Bus) -> None:
         super().__init__(settings, bus)
