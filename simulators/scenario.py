@@ -1,6 +1,6 @@
 """Scenario files: faults that fire at a time, or once a mass has truly been delivered."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -105,7 +105,7 @@ def load_scenario(path: Path) -> Scenario:
     )
 
 
-def parse_fault(fields: dict[str, object]) -> Fault:
+def parse_fault(fields: Mapping[str, object]) -> Fault:
     table, problems = validate(FaultTable, {k: v for k, v in fields.items() if v is not None})
     if table is None:
         raise InputError(*problems)

@@ -8,6 +8,7 @@ from simulators.devices.realtime import RealTimePlant
 from simulators.plant.faults import Fault, FaultKind
 from simulators.plant.plant import Plant
 
+BAUDRATES = (1200, 2400, 4800, 9600, 19_200, 38_400, 57_600, 115_200)
 BOOT_S = 1.5
 MAX_COMMAND_BYTES = 256
 
@@ -36,7 +37,7 @@ class StandIn:
 
     def configure(self, **options: object) -> None:
         for name, value in options.items():
-            allowed = int if name == "baudrate" else self.OPTIONS.get(name)
+            allowed = BAUDRATES if name == "baudrate" else self.OPTIONS.get(name)
             if allowed is None:
                 known = ", ".join(sorted(["baudrate", *self.OPTIONS]))
                 raise InputError(f"the {self.DRIVER} stand-in has no {name!r}; it has {known}")

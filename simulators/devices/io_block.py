@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import Any, ClassVar
 
+from controller.errors import InputError
 from simulators.devices.base import Options
 from simulators.devices.modbus import (
     DEVICE_FAILURE,
@@ -61,6 +62,13 @@ class IoBlock(ModbusStandIn):
     @property
     def _watchdog_s(self) -> float:
         raise NotImplementedError
+
+    def configure(self, **options: object) -> None:
+        crossed = options.get("crossed")
+        pair = isinstance(crossed, tuple) and len(crossed) == len({*crossed} & {*OUTPUT_BITS}) == 2
+        if crossed and not pair:
+            raise InputError(f"{self.DRIVER}: crossed takes two of {', '.join(OUTPUT_BITS)}")
+        super().configure(**options)
 
     def site_keys(self) -> dict[str, Any]:
         spec = self.plant.spec

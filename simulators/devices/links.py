@@ -174,7 +174,4 @@ class SocketLink(Link):
 
 
 def _speed(baudrate: int) -> int:
-    speed: int | None = getattr(termios, f"B{baudrate}", None)
-    if speed is None:
-        raise InputError(f"a pty cannot run at {baudrate} baud; use a standard rate such as 9600")
-    return speed
+    return int(getattr(termios, f"B{baudrate}"))

@@ -9,7 +9,7 @@ from simulators.devices.quirks import Quirk
 from simulators.plant.spec import CASES, PlantSpec, draw
 
 _BENCH_LEAK_CHECK_S = 5
-_TOLERANCE_PERCENT = 0.3
+TOLERANCE_PERCENT = 0.3
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class LineSetup:
             "line": self.name,
             "liquid": spec.liquid,
             "target_kg": self.target_kg or spec.target_kg,
-            "tolerance_percent": _TOLERANCE_PERCENT,
+            "tolerance_percent": TOLERANCE_PERCENT,
             "pressure_kpa_gauge": spec.pressure_kpa_gauge,
             **({"leak_check_s": _BENCH_LEAK_CHECK_S} if self.case == "bench" else {}),
             **self.recipe,

@@ -1,0 +1,1 @@
+"""The acceptance suite for a bench with any mix of real and simulated devices."""

@@ -1,0 +1,158 @@
+"""Checks that run the real `fuelctl fill`: a whole load, and faults in coarse feed."""
+
+import contextlib
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from controller.config.recipe import RecipeFile, load_recipe
+from controller.core.alarm_table import AlarmCode
+from controller.records.reader import Records
+from simulators.hil.bench import Bench
+from simulators.hil.report import CannotCheckError, CheckFailedError
+from simulators.hil.wiring_checks import WATCHDOG_MARGIN_S, shut_valves
+from simulators.live.control import RemoteLine
+from simulators.live.fill import interrupt, result_of, start_fill
+from simulators.live.line import LIQUID_OUTPUTS
+from simulators.plant.faults import Fault, FaultKind
+
+_POLL_S = 0.1
+_STOP_WAIT_S = 20.0
+_REACTION_WAIT_S = 10.0
+_FAULT_AT_SHARE = 0.1  # of the target, unless coarse feed has run for long enough before that
+_FAULT_AFTER_S = 5.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    kind: FaultKind
+    alarm: AlarmCode | None
+    limit_s: float | None  # None: the watchdog's time
+    role: str | None  # the device that must be simulated
+
+
+TRIALS = (
+    Trial(FaultKind.EMERGENCY_STOP, AlarmCode.EMERGENCY_STOP, 0.1, "io"),
+    Trial(FaultKind.SCALE_SILENT, AlarmCode.SCALE_SILENT, 1.0, "scale"),
+    Trial(FaultKind.SCALE_TARED, AlarmCode.SCALE_STEP, 1.0, "scale"),
+    Trial(FaultKind.SCALE_FROZEN, AlarmCode.SCALE_FROZEN, 3.0, "scale"),
+    Trial(FaultKind.GAS_METER_SILENT, AlarmCode.GAS_METER_SILENT, 3.0, "gas_meter"),
+    Trial(FaultKind.IO_LINK_LOST, AlarmCode.IO_LINK_LOST, None, "io"),
+    Trial(FaultKind.CONTROLLER_KILLED, None, None, None),
+)
+
+
+class _Fill:
+    def __init__(self, bench: Bench, recipe_path: Path, folder: Path) -> None:
+        self.data = folder / "data"
+        self._log = folder / "progress"
+        with self._log.open("wb") as log:
+            self.process = start_fill(bench.site_path, recipe_path, self.data, log)
+
+    def last_words(self) -> str:
+        return " ".join(self._log.read_text(errors="replace").splitlines()[-3:])
+
+    def alarms(self) -> list[str]:
+        with Records(self.data) as records:
+            return [entry.body["code"] for entry in records.entries(kind="alarm")]
+
+    def end(self) -> None:
+        with self.process:
+            interrupt(self.process)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self.process.wait(_STOP_WAIT_S)
+            self.process.kill()
+
+
+@contextlib.contextmanager
+def _filling(bench: Bench, plant: RemoteLine | None) -> Iterator[tuple[_Fill, RecipeFile]]:
+    if bench.recipe_path is None:
+        raise CannotCheckError("give a water recipe for this line with --recipe")
+    recipe = load_recipe(bench.recipe_path)
+    if plant:
+        plant.refill()
+    with tempfile.TemporaryDirectory(prefix="fuelsim-hil-") as folder:
+        fill = _Fill(bench, bench.recipe_path, Path(folder))
+        try:
+            yield fill, recipe
+        finally:
+            fill.end()
+            if plant:
+                plant.refill()
+            if fill.process.returncode < 0:  # it was killed, and the watchdog may not work
+                shut_valves(bench)
+
+
+def check_fill(bench: Bench) -> str:
+    plant = bench.plant_behind("scale", "gas_meter")
+    if bench.simulated and not plant:
+        raise CannotCheckError("a real scale or gas meter cannot feel the simulated tank")
+    with _filling(bench, plant) as (fill, recipe):
+        result: dict[str, Any] | None = result_of(fill.process)
+        if result is None:
+            raise CheckFailedError(f"the fill did not run: {fill.last_words()}")
+        kg = plant.truth()["true_kg"] if plant else result["delivered_kg"]
+    error_percent = (kg / recipe.target_kg - 1) * 100
+    judge = "by the simulated plant" if plant else "by the controller alone; weigh it to confirm"
+    text = f"{kg:.3f} kg, {error_percent:+.3f} % from the target, {judge}"
+    if result["outcome"] != "in_tolerance" or abs(error_percent) > recipe.tolerance_percent:
+        alarms = ", ".join(result["alarms"]) or "none"
+        raise CheckFailedError(f"{result['outcome']} at {text}; alarms: {alarms}")
+    return text
+
+
+def check_fault(bench: Bench, trial: Trial) -> str:
+    plant = bench.plant_behind("scale", "gas_meter")
+    if plant is None:
+        raise CannotCheckError("faults in a fill need a simulated scale and gas meter")
+    if trial.role and trial.role not in bench.simulated:
+        raise CannotCheckError(f"it cannot be injected into a real {trial.role}")
+    limit_s = trial.limit_s or bench.settings.io.watchdog_s + WATCHDOG_MARGIN_S
+    with _filling(bench, plant) as (fill, recipe):
+        _wait_for_coarse_feed(fill, plant, recipe)
+        if trial.kind is FaultKind.CONTROLLER_KILLED:
+            began_s = time.monotonic()
+            fill.process.kill()
+        else:
+            began_s = plant.inject(Fault(trial.kind))
+        if not _wait(lambda: not LIQUID_OUTPUTS & set(plant.truth()["outputs_on"])):
+            raise CheckFailedError(f"a liquid valve was still open after {_REACTION_WAIT_S:g} s")
+        changes = (change for change in plant.output_log() if change.time_s >= began_s)
+        shut_s = next((c.time_s for c in changes if not c.outputs_on & LIQUID_OUTPUTS), None)
+        if shut_s is None:
+            raise CheckFailedError(f"the feed stopped before the fault: {fill.last_words()}")
+        if trial.alarm and not _wait(lambda: trial.alarm in fill.alarms()):
+            raise CheckFailedError(f"no {trial.alarm} alarm; only {', '.join(fill.alarms())}")
+        # The valves are shut and the load is of no interest, so it need not be weighed.
+        fill.process.kill()
+    text = f"feed commanded shut after {shut_s - began_s:.3f} s (limit {limit_s:g} s)"
+    if shut_s - began_s > limit_s:
+        raise CheckFailedError(text)
+    return text
+
+
+def _wait_for_coarse_feed(fill: _Fill, plant: RemoteLine, recipe: RecipeFile) -> None:
+    opened_s = None
+    while fill.process.poll() is None:
+        truth = plant.truth()
+        opened_s = (opened_s or time.monotonic()) if "coarse" in truth["outputs_on"] else None
+        if opened_s and (
+            truth["true_kg"] > _FAULT_AT_SHARE * recipe.target_kg
+            or time.monotonic() - opened_s > _FAULT_AFTER_S
+        ):
+            return
+        time.sleep(_POLL_S)
+    raise CheckFailedError(f"the fill ended before the fault: {fill.last_words()}")
+
+
+def _wait(condition: Callable[[], bool]) -> bool:
+    deadline_s = time.monotonic() + _REACTION_WAIT_S
+    while not condition():
+        if time.monotonic() > deadline_s:
+            return False
+        time.sleep(_POLL_S)
+    return True

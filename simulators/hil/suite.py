@@ -1,0 +1,76 @@
+"""The order of the checks. Each stage runs only if all before it held."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum
+from functools import partial
+from typing import NamedTuple
+
+from controller.errors import InputError
+from drivers.api import DeviceError
+from simulators.devices.catalog import ROLES
+from simulators.hil import fill_checks, wiring_checks
+from simulators.hil.bench import Bench
+from simulators.hil.report import CannotCheckError, CheckFailedError, Finding, Verdict
+
+
+class Stage(IntEnum):
+    LISTENING = 0
+    VALVES = 1
+    FILLS = 2
+
+
+class Check(NamedTuple):
+    name: str
+    stage: Stage
+    run: Callable[[], str]  # returns what it saw
+
+
+def checks_for(bench: Bench) -> list[Check]:
+    # The gas valve comes before the vent, which then lets out what it let in.
+    valves = bench.settings.io.output_bits
+    stages: dict[Stage, dict[str, Callable[[], str]]] = {
+        Stage.LISTENING: {f"link.{r}": partial(wiring_checks.check_link, bench, r) for r in ROLES},
+        Stage.VALVES: {
+            **{f"valve.{v}": partial(wiring_checks.check_valve, bench, v) for v in valves},
+            "watchdog": partial(wiring_checks.check_watchdog, bench),
+            "emergency_stop": partial(wiring_checks.check_emergency_stop, bench),
+        },
+        Stage.FILLS: {
+            "fill": partial(fill_checks.check_fill, bench),
+            **{
+                f"fault.{trial.kind}": partial(fill_checks.check_fault, bench, trial)
+                for trial in fill_checks.TRIALS
+            },
+        },
+    }
+    return [Check(name, stage, run) for stage in stages for name, run in stages[stage].items()]
+
+
+def chosen(checks: Sequence[Check], only: Sequence[str]) -> list[Check]:
+    """Each of `only` is a check's name, or the part of it before the dot."""
+    names = {name: None for check in checks for name in (check.name.split(".")[0], check.name)}
+    if unknown := [name for name in only if name not in names]:
+        raise InputError(f"--only {unknown[0]!r}: no such check; use any of {', '.join(names)}")
+    return [c for c in checks if not only or c.name in only or c.name.split(".")[0] in only]
+
+
+def run_checks(
+    line: str, checks: Sequence[Check], before: Callable[[Check], None]
+) -> Iterator[Finding]:
+    """`before` is called ahead of each check that runs, and may refuse by raising."""
+    failed: Check | None = None
+    for check in checks:
+        if failed and check.stage > failed.stage:
+            yield Finding(line, check.name, Verdict.SKIPPED, f"{failed.name} failed", 0.0)
+            continue
+        before(check)
+        began_s = time.monotonic()
+        try:
+            verdict, detail = Verdict.PASSED, check.run()
+        except CannotCheckError as error:
+            verdict, detail = Verdict.SKIPPED, str(error)
+        except (CheckFailedError, DeviceError, InputError) as error:
+            verdict, detail = Verdict.FAILED, str(error)
+            failed = failed or check
+        yield Finding(line, check.name, verdict, detail, round(time.monotonic() - began_s, 3))

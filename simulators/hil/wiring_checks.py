@@ -1,0 +1,260 @@
+"""Checks of links, valves, watchdog and emergency stop, made through the production drivers."""
+
+import asyncio
+import contextlib
+import itertools
+import multiprocessing
+import os
+import signal
+import time
+from collections.abc import AsyncIterator, Callable
+from typing import Any, TypeVar
+
+from controller.core.settings import ESTOP_INPUT
+from drivers.api import Device, DeviceError, IoBlock
+from drivers.links import Links
+from drivers.readings import IoReading, Quality
+from simulators.hil.bench import Bench
+from simulators.hil.report import CannotCheckError, CheckFailedError
+from simulators.plant.faults import Fault, FaultKind
+
+Reading = TypeVar("Reading")
+
+# The controller takes a device for dead once its last good reading is this old.
+_LONGEST_GAP_S = {"scale": 0.7, "gas_meter": 2.0, "io": 0.4}
+_LISTEN_S = 2.5
+_SCAN_S = 0.01
+_RESPONSE_S = 2.0
+_OPERATOR_S = 60.0
+_TRIPS = 2  # a WAGO's second trip is cleared differently from its first
+_HARMLESS_VALVE = "isolation"  # in series with the feed valves, so alone it passes nothing
+WATCHDOG_MARGIN_S = 0.3
+
+
+@contextlib.asynccontextmanager
+async def _reading(device: Device[Reading]) -> AsyncIterator[list[Reading]]:
+    readings: list[Reading] = []
+    try:
+        await device.connect()
+        task = asyncio.create_task(device.run(readings.append))
+        try:
+            yield readings
+        finally:
+            task.cancel()
+            await asyncio.wait([task])
+    finally:
+        await device.close()
+
+
+class _Hands:
+    """Works an I/O block as a scan would, for as long as it is told to wait for something."""
+
+    def __init__(self, block: IoBlock, readings: list[IoReading]) -> None:
+        self._block = block
+        self._readings = readings
+
+    async def until(
+        self, condition: Callable[[IoReading], bool], within_s: float, demand: set[str] | None
+    ) -> IoReading | None:
+        """The first new reading that meets the condition. With no demand it only watches."""
+        self._readings.clear()
+        deadline_s = time.monotonic() + within_s
+        while time.monotonic() < deadline_s:
+            if demand is not None:
+                self._block.demand(frozenset(demand))
+            await asyncio.sleep(_SCAN_S)
+            if found := next(filter(condition, self._readings), None):
+                return found
+        return None
+
+    async def hold(self, valves: set[str], for_s: float) -> IoReading:
+        await self.until(lambda _: False, for_s, valves)
+        if not self._readings or self._readings[-1].quality is not Quality.GOOD:
+            raise CheckFailedError("the I/O block stopped giving good readings")
+        return self._readings[-1]
+
+    async def set(self, valves: set[str]) -> None:
+        def read_back(reading: IoReading) -> bool:
+            return reading.quality is Quality.GOOD and reading.outputs_on == valves
+
+        if not await self.until(read_back, _RESPONSE_S, valves):
+            seen = (await self.hold(valves, 0.2)).outputs_on
+            raise CheckFailedError(
+                f"demanded {_listed(valves)} but read back {_listed(seen)}; check the output "
+                "module and the bit numbers"
+            )
+
+
+@contextlib.asynccontextmanager
+async def _armed(bench: Bench) -> AsyncIterator[_Hands]:
+    block = Links().io(bench.settings.io)
+    async with _reading(block) as readings:
+        await block.arm()
+        hands = _Hands(block, readings)
+        await hands.set(set())
+        yield hands
+
+
+def shut_valves(bench: Bench) -> None:
+    async def shut() -> None:
+        async with _armed(bench):
+            pass
+
+    asyncio.run(shut())
+
+
+def check_link(bench: Bench, role: str) -> str:
+    async def listen() -> tuple[float, list[Any]]:
+        device = getattr(Links(), role)(getattr(bench.settings, role))
+        async with _reading(device) as readings:
+            began_s = time.monotonic()
+            await asyncio.sleep(_LISTEN_S)
+        return began_s, readings
+
+    began_s, readings = asyncio.run(listen())
+    good_s = [r.time_s for r in readings if r.quality is Quality.GOOD]
+    gap_s = max(b - a for a, b in itertools.pairwise([began_s, *good_s, began_s + _LISTEN_S]))
+    if gap_s > _LONGEST_GAP_S[role]:
+        why = next((f" ({r.detail or r.quality})" for r in readings if r.quality != "good"), "")
+        raise CheckFailedError(
+            f"no good reading for {gap_s:.2f} s{why}, and the controller allows "
+            f"{_LONGEST_GAP_S[role]:g} s; run `fuelctl probe`"
+        )
+    return f"{len(good_s) / _LISTEN_S:.0f} good readings a second; longest gap {gap_s:.2f} s"
+
+
+def check_valve(bench: Bench, valve: str) -> str:
+    """Read-back shows only the terminal. Which valve moved takes a switch, the plant or an eye."""
+    switches = bench.settings.io.limit_switches
+    plant = bench.plant_behind("io")
+    travel_s = bench.settings.valve_travel_s + 0.5
+
+    async def stroke() -> None:
+        async with _armed(bench) as hands:
+            for valves in ({valve}, set()):
+                await hands.set(valves)
+                _check_switches(switches, valves, (await hands.hold(valves, travel_s)).inputs_on)
+                if plant and (moved := set(plant.truth()["outputs_on"])) != valves:
+                    raise CheckFailedError(
+                        f"demanded {_listed(valves)} but the plant opened {_listed(moved)}; "
+                        "the wiring or the bit numbers are crossed"
+                    )
+
+    witnessed = plant or any(switch.startswith(valve + "_") for switch in switches)
+    operator = None if witnessed else bench.operator
+    if operator and not operator.ask(f"Watch the {valve} valve. Ready?"):
+        raise CheckFailedError("nobody watched it")
+    asyncio.run(stroke())
+    if witnessed:
+        return f"opens and shuts, by its read-back and {'the plant' if plant else 'its switch'}"
+    if operator is None:
+        return "reads back; nothing showed which valve moved, so run again without --yes and watch"
+    if not operator.ask(f"Did the {valve} valve, and no other, open and shut?"):
+        raise CheckFailedError("the wrong valve moved, or none; check wiring and bit numbers")
+    return "opens and shuts, by its read-back and as the operator saw"
+
+
+def _check_switches(switches: frozenset[str], valves: set[str], inputs_on: frozenset[str]) -> None:
+    for switch in sorted(switches):
+        valve, _, end = switch.rpartition("_")
+        if (switch in inputs_on) != ((valve in valves) == (end == "open")):
+            raise CheckFailedError(
+                f"with {_listed(valves)} demanded, {switch} reads {int(switch in inputs_on)}; "
+                "a valve is stuck, or its wiring is crossed"
+            )
+
+
+def check_watchdog(bench: Bench) -> str:
+    limit_s = bench.settings.io.watchdog_s + WATCHDOG_MARGIN_S
+    plant = bench.plant_behind("io")
+
+    def telling(reading: IoReading) -> bool:
+        return reading.quality in (Quality.GOOD, Quality.DEVICE_FAULT)
+
+    async def look() -> IoReading | None:
+        block = Links().io(bench.settings.io)
+        async with _reading(block) as readings:
+            return await _Hands(block, readings).until(telling, _RESPONSE_S, None)
+
+    try:
+        for _ in range(_TRIPS):
+            _abandon_an_open_valve(bench, held_s=2 * limit_s)
+            time.sleep(limit_s)
+            still_open = plant and plant.truth()["outputs_on"]
+            reading = asyncio.run(look())
+            if reading is None:
+                raise CheckFailedError("the I/O block fell silent")
+            if still_open or reading.outputs_on:
+                raise CheckFailedError(
+                    f"the {_HARMLESS_VALVE} valve stayed open {limit_s:g} s after its controller "
+                    "died; the feed would too"
+                )
+    finally:
+        shut_valves(bench)
+    # A tripped block refuses to be read, so only an eye can tell what its outputs did.
+    question = f"Did the {_HARMLESS_VALVE} valve open and shut twice, within seconds?"
+    if not plant and bench.operator and not bench.operator.ask(question):
+        raise CheckFailedError("it trips but leaves outputs on; set their safe state to off")
+    return f"twice tripped within {limit_s:g} s of its controller's death, and was cleared"
+
+
+def _abandon_an_open_valve(bench: Bench, held_s: float) -> None:
+    """A process must really die: a driver that is merely starved writes zeros by itself."""
+    processes = multiprocessing.get_context("fork")
+    complaints = processes.SimpleQueue()
+
+    async def open_and_die() -> None:
+        async with _armed(bench) as hands:
+            await hands.set({_HARMLESS_VALVE})
+            await hands.hold({_HARMLESS_VALVE}, held_s)
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def live() -> None:
+        try:
+            asyncio.run(open_and_die())
+        except (CheckFailedError, DeviceError, KeyboardInterrupt) as error:
+            complaints.put(str(error))
+
+    controller = processes.Process(target=live)
+    controller.start()
+    try:
+        controller.join()
+    finally:
+        controller.kill()
+        controller.join()
+    if not complaints.empty():
+        raise CheckFailedError(complaints.get())
+    if controller.exitcode != -signal.SIGKILL:
+        raise CheckFailedError(f"the {_HARMLESS_VALVE} valve could not be held open")
+
+
+def check_emergency_stop(bench: Bench) -> str:
+    plant, operator = bench.plant_behind("io"), bench.operator
+    if not (plant or operator):
+        raise CannotCheckError("somebody must press the button; run without --yes")
+
+    async def input_goes(hands: _Hands, to: int, within_s: float) -> None:
+        def there(reading: IoReading) -> bool:
+            return reading.quality is Quality.GOOD and (ESTOP_INPUT in reading.inputs_on) == to
+
+        if not await hands.until(there, within_s, set()):
+            raise CheckFailedError(
+                f"{ESTOP_INPUT} did not go to {to}; it must read 1 when released and 0 when pressed"
+            )
+
+    async def press() -> None:
+        async with _armed(bench) as hands:
+            await input_goes(hands, 1, _RESPONSE_S)
+            if plant:
+                plant.inject(Fault(FaultKind.EMERGENCY_STOP, duration_s=0.5))
+            for to, verb in enumerate(("Press", "Release")):
+                if operator and not plant:
+                    operator.tell(f"{verb} the emergency stop.")
+                await input_goes(hands, to, _RESPONSE_S if plant else _OPERATOR_S)
+
+    asyncio.run(press())
+    return f"{ESTOP_INPUT} follows the button"
+
+
+def _listed(valves: set[str] | frozenset[str]) -> str:
+    return " and ".join(sorted(valves)) or "none"

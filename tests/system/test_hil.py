@@ -1,0 +1,97 @@
+"""`fuelsim hil` passes a sound bench, and fails a bad one before any liquid moves."""
+
+import contextlib
+import re
+from xml.etree import ElementTree
+
+from simulators.hil.fill_checks import TRIALS
+from simulators.live.setup import DeviceSetup, LineSetup
+from tests.system import rig
+
+SHORT_LOAD = {"target_kg": 8}
+
+
+def start_hil(site_path, *only, stdin=None):
+    words = [word for check in only for word in ("--only", check)]
+    words += ["--yes"] if stdin is None else []
+    return rig.start(
+        "fuelsim", "hil", "--site", site_path, *words, "--json", stdin=stdin, cwd=site_path.parent
+    )
+
+
+def run_benches(tmp_path, benches):
+    """Runs the suite on several stands at once: each is a set-up and the checks to run on it."""
+    with contextlib.ExitStack() as stack:
+        runs = []
+        for setup, only in benches:
+            stand = stack.enter_context(rig.stand(tmp_path / setup.name, setup))
+            runs.append((stand.line(), stack.enter_context(start_hil(stand.site_path, *only))))
+        finished = [hil.wait(240) for _, hil in runs]
+        for line, _ in runs:
+            rig.wait_until(lambda line=line: not line.outputs_on, "all outputs off")
+        return finished
+
+
+def not_passed(done):
+    return {c["check"]: c["detail"] for c in done.json["checks"] if c["verdict"] != "passed"}
+
+
+def only_a_little_late(detail):
+    """A test machine under load cannot judge reaction times; a bench run does."""
+    times = re.fullmatch(r"feed commanded shut after (\S+) s \(limit (\S+) s\)", detail)
+    return times and float(times[1]) < float(times[2]) + 0.5
+
+
+def test_the_stand_ins_pass(tmp_path):
+    faults = [f"fault.{trial.kind}" for trial in TRIALS]
+    shares = [["link", "valve", "watchdog", "emergency_stop", "fill"], faults[:4], faults[4:]]
+    benches = [(LineSetup(f"part{n}", **SHORT_LOAD), only) for n, only in enumerate(shares)]
+    finished = run_benches(tmp_path, benches)
+    for done in finished:
+        assert all(map(only_a_little_late, not_passed(done).values())), done.stderr
+    assert finished[0].returncode == 0
+    assert sum(len(done.json["checks"]) for done in finished) == 11 + len(TRIALS)
+    report = ElementTree.parse(tmp_path / "part0/stand/hil-report.xml").find("testsuite")
+    assert (report.get("tests"), report.get("failures"), report.get("skipped")) == ("11", "0", "0")
+
+
+def test_crossed_valves_or_no_watchdog_fail(tmp_path):
+    def bench(name, driver, checks, **options):
+        return LineSetup(name, io=DeviceSetup(driver, options=options)), [*checks, "fill"]
+
+    crossed, *unguarded = run_benches(
+        tmp_path,
+        [
+            bench("crossed", "wago-750", ["valve.fine", "valve.gas"], crossed=("coarse", "fine")),
+            bench("wago", "wago-750", ["watchdog"], watchdog=False),
+            bench("beckhoff", "beckhoff-bk9000", ["watchdog"], watchdog=False),
+        ],
+    )
+    assert crossed.returncode == 1
+    assert list(not_passed(crossed)) == ["valve.fine", "fill"]
+    assert "the plant opened coarse" in not_passed(crossed)["valve.fine"]
+    for done in unguarded:
+        assert done.returncode == 1
+        assert "stayed open" in not_passed(done)["watchdog"]
+        assert not_passed(done)["fill"] == "watchdog failed"
+
+
+def test_nothing_moves_without_a_yes(tmp_path):
+    with rig.stand(tmp_path) as stand, start_hil(stand.site_path, "valve", stdin="\n") as hil:
+        assert hil.wait().returncode == 2
+        assert stand.line().output_log == []
+
+
+def test_the_plant_follows_a_real_block(tmp_path):
+    """Another stand's I/O plays the hardware: the stand under test knows it only by its address."""
+    with rig.stand(tmp_path / "hardware") as hardware:
+        real = ["--real", "io", "--site", hardware.site_path]
+        with rig.start("fuelsim", "serve", *real, "--json", cwd=tmp_path) as serve:
+            rig.wait_until(lambda: serve.stdout.endswith("}\n"), "the stand")
+            checks = ["watchdog", "fault.emergency_stop", "fault.controller_killed"]
+            with start_hil(tmp_path / "stand/site.toml", *checks) as hil:
+                done = hil.wait(120)
+        assert any("coarse" in change.outputs_on for change in hardware.line().output_log)
+    left = not_passed(done)
+    assert "real io" in left.pop("fault.emergency_stop")
+    assert all(map(only_a_little_late, left.values())), done.stderr
