@@ -1,0 +1,150 @@
+"""The panel's routes. They serve its own page and are no public interface."""
+
+import asyncio
+import contextlib
+import time
+from pathlib import Path
+from typing import Annotated, Literal
+
+from aiohttp import WSCloseCode, WSMsgType, web
+from pydantic import BaseModel, Field, FiniteFloat
+
+from controller.panel.guards import (
+    SESSIONS,
+    add_headers,
+    body_of,
+    find_session,
+    guard,
+    session_of,
+    set_cookie,
+)
+from controller.panel.link import Controller, Link
+from controller.panel.nodes import Sample
+from controller.panel.sessions import Session, Sessions
+
+STATIC = Path(__file__).parent / "static"
+
+_FRAME_S = 0.15
+_ANSWER_S = 10.0
+_CERTIFICATE_POLICY = (
+    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'; "
+    "sandbox allow-modals allow-same-origin"
+)
+
+Text = Annotated[str, Field(max_length=1024)]
+
+routes = web.RouteTableDef()
+
+
+class Login(BaseModel):
+    user: Text
+    password: Text
+
+
+class Command(BaseModel):
+    line: Text
+    method: Literal[
+        "Arm", "ArmWithOverride", "Start", "Hold", "Resume", "Abort", "Vent", "Reset",
+        "Acknowledge", "AcknowledgeAll", "HandOver", "TakeOver",
+    ]  # fmt: skip
+    arguments: Annotated[list[Text | FiniteFloat], Field(max_length=3)] = []
+
+
+def make_app(controller: Controller) -> web.Application:
+    app = web.Application(middlewares=[guard], client_max_size=16 * 1024)
+    app[SESSIONS] = Sessions(controller)
+    app.add_routes(routes)
+    app.router.add_static("/static", STATIC)
+    app.on_response_prepare.append(add_headers)
+    app.on_shutdown.append(lambda app: app[SESSIONS].close())
+    return app
+
+
+@routes.get("/")
+async def page(_: web.Request) -> web.FileResponse:
+    return web.FileResponse(STATIC / "index.html")
+
+
+@routes.get("/api/session")
+async def who(request: web.Request) -> web.Response:
+    session = find_session(request)
+    return web.json_response({"csrf": session.csrf if session else None})
+
+
+@routes.post("/api/login")
+async def log_in(request: web.Request) -> web.Response:
+    login = await body_of(request, Login)
+    session = await request.app[SESSIONS].log_in(login.user.strip(), login.password)
+    if former := find_session(request):
+        await former.end()
+    response = web.json_response({"csrf": session.csrf})
+    set_cookie(request, response, session)
+    return response
+
+
+@routes.post("/api/logout")
+async def log_out(request: web.Request) -> web.Response:
+    await session_of(request).end()
+    response = web.json_response({})
+    set_cookie(request, response, None)
+    return response
+
+
+@routes.post("/api/command")
+async def command(request: web.Request) -> web.Response:
+    """Passed on as it is: the controller alone judges the user's rights, and records it."""
+    link = session_of(request).linked()
+    order = await body_of(request, Command)
+    refusal = await link.command(_line(link, order.line), order.method, order.arguments)
+    return web.json_response({"refusal": refusal})
+
+
+@routes.get("/api/trend/{line}")
+async def trend(request: web.Request) -> web.Response:
+    link = session_of(request).linked()
+    return web.json_response(await link.trend(_line(link, request.match_info["line"])))
+
+
+@routes.get("/certificate/{fill_id}")
+async def certificate(request: web.Request) -> web.Response:
+    html = await session_of(request).linked().certificate(request.match_info["fill_id"])
+    if html is None:
+        raise web.HTTPNotFound(text="There is no such fill.")
+    headers = {"Content-Security-Policy": _CERTIFICATE_POLICY}
+    return web.Response(body=html, content_type="text/html", charset="utf-8", headers=headers)
+
+
+@routes.get("/api/feed")
+async def feed(request: web.Request) -> web.WebSocketResponse:
+    """Send what has changed, several times a second.
+
+    The page answers each frame. So none can queue up and pass for fresh, and a page that hangs
+    does not count as an operator who is watching.
+    """
+    session = session_of(request)
+    socket = web.WebSocketResponse(max_msg_size=256, compress=False, timeout=1)
+    await socket.prepare(request)
+    sent: dict[str, Sample] = {}
+    with contextlib.suppress(TimeoutError, ConnectionError):
+        while not session.ended:
+            await socket.send_json(_frame(session, sent))
+            if (await socket.receive(_ANSWER_S)).type is not WSMsgType.TEXT:
+                break
+            session.seen_s = time.monotonic()
+            await asyncio.sleep(_FRAME_S)
+    await socket.close(code=WSCloseCode.GOING_AWAY)
+    return socket
+
+
+def _frame(session: Session, sent: dict[str, Sample]) -> dict[str, object]:
+    samples = session.link.samples if session.link else {}
+    changed = {name: sample for name, sample in samples.items() if sent.get(name) is not sample}
+    sent.update(changed)
+    trouble = None if session.link else session.trouble
+    return {"user": session.user, "role": session.role, "trouble": trouble, "samples": changed}
+
+
+def _line(link: Link, name: str) -> str:
+    if name not in link.lines:
+        raise web.HTTPNotFound(text="There is no such line.")
+    return name

@@ -1,0 +1,62 @@
+// Past fills and their certificates.
+import { $, html, redraw } from "./dom.js";
+import { value } from "./feed.js";
+import { button } from "./line.js";
+import { dateAndTime, figure, plain, say } from "./words.js";
+
+const COLUMNS = { armed: "", line: "", recipe: "", target: "number", delivered: "number", outcome: "" };
+
+export function drawFills(showCertificate) {
+  const fills = value("Site.RecentResults") ?? [];
+  redraw($("#fill-list"), fills, () => {
+    if (fills.length === 0) return html("p", { class: "quiet" }, say("fills.none"));
+    const heads = Object.entries(COLUMNS).map(([name, style]) => html("th", { class: style }, say(`fills.${name}`)));
+    return html("table", {}, html("tr", {}, heads, html("th")), fills.map((fill) => row(fill, showCertificate)));
+  });
+}
+
+/** A recipe that vents by itself ends in idle, and its verdict must not vanish with it. */
+export function drawLastFill(line, showCertificate) {
+  const fill = line.state === "idle" && value("Site.RecentResults")?.find((result) => result.line === line.name);
+  redraw($("#last-fill"), fill, () =>
+    fill && [html("p", {}, say("fills.last", { load: load(fill) })), outcome(fill), opener(fill, showCertificate)],
+  );
+}
+
+function load(fill) {
+  const decimals = fill.target_kg >= 100 ? 2 : 3;
+  return `${figure(fill.delivered_kg, decimals)} ± ${figure(fill.uncertainty_kg, decimals, "kg")}`;
+}
+
+const outcome = (fill) =>
+  html("span", { class: fill.outcome === "in_tolerance" ? "" : "failed" }, say(`outcome.${fill.outcome}`));
+
+const opener = (fill, showCertificate) =>
+  button(fill.id, say("command.Certificate"), null, () => showCertificate(fill.id));
+
+function row(fill, showCertificate) {
+  const cells = [
+    dateAndTime(fill.armed_at),
+    fill.line,
+    fill.recipe,
+    `${plain(fill.target_kg)} kg`,
+    load(fill),
+    [outcome(fill), fill.simulated && html("div", { class: "quiet" }, say("fills.simulated"))],
+  ];
+  const styles = Object.values(COLUMNS);
+  return html(
+    "tr",
+    {},
+    cells.map((cell, index) => html("td", { class: styles[index] }, cell)),
+    html("td", { class: "number" }, opener(fill, showCertificate)),
+  );
+}
+
+/** In a frame, so that Hold and Abort stay on the screen. */
+export function loadCertificate(id) {
+  const address = `/certificate/${encodeURIComponent(id)}`;
+  const load = () => ($("#certificate-wait").hidden = true);
+  $("#certificate-wait").hidden = false;
+  $("#certificate-link").href = address;
+  $("#certificate-frame").replaceChildren(html("iframe", { src: address, title: say("command.Certificate"), load }));
+}

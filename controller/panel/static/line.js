@@ -1,0 +1,90 @@
+// One line's values, and its commands.
+import { $, html, setText } from "./dom.js";
+import { me, post, staleness, status, value } from "./feed.js";
+import { figure, say, sayReason } from "./words.js";
+
+const NOTICE_MS = 15000;
+const FOR_ANY_OPERATOR = ["Hold", "Abort", "Acknowledge", "AcknowledgeAll", "TakeOver"];
+
+export class Line {
+  constructor(name) {
+    this.name = name;
+  }
+
+  get = (node) => value(`${this.name}.${node}`);
+  status = (node) => status(`${this.name}.${node}`);
+
+  get state() {
+    return this.get("State") ?? "unknown";
+  }
+
+  /** Whether there is a load to show. */
+  get loading() {
+    return !["idle", "armed", "unknown"].includes(this.state) && Boolean(this.get("TargetKg"));
+  }
+
+  /** Places of a kilogram that suit the size of the scale. */
+  get decimals() {
+    const capacity = this.get("GrossKg.EURange");
+    return capacity >= 500 ? 2 : capacity >= 10 ? 3 : 4;
+  }
+
+  /** Show a measured value, marked if its instrument is not good. */
+  show(node, name, decimals, unit) {
+    const code = this.status(name);
+    const unknown = code === "BadWaitingForInitialData";
+    const shown = unknown ? null : this.get(name);
+    setText(node, figure(shown, decimals, unit));
+    node.classList.toggle("doubtful", !unknown && !code.startsWith("Good"));
+    node.classList.toggle("old", typeof shown === "number");
+  }
+
+  /** Why a command would be refused, or null. The controller has the last word. */
+  whyNot(method) {
+    if (me.role === "viewer") return say("why.viewer");
+    // With old data nobody knows what is running, so a stop is always worth trying.
+    if (staleness()) return method === "Hold" || method === "Abort" ? null : say("why.stale");
+    const holder = this.get("Holder");
+    if (holder && holder !== me.user && !FOR_ANY_OPERATOR.includes(method)) {
+      return say("why.holder", { holder });
+    }
+    const reason = this.get("Unavailable")?.[method];
+    return reason ? sayReason(reason) : null;
+  }
+
+  /** Resolves to null if the controller accepts; otherwise shows why not, and gives the reason. */
+  async command(method, ...parameters) {
+    const reply = await post("/api/command", { line: this.name, method, arguments: parameters });
+    const about = { line: this.name, command: say(`command.${method}`) };
+    if (reply.trouble) notify(say("notice.lost", about));
+    else if (reply.refusal) notify(say("notice.refused", { ...about, why: sayReason(reply.refusal) }));
+    return reply.trouble ?? reply.refusal;
+  }
+}
+
+let noticeTimer;
+
+export function notify(text) {
+  const notice = $("#notice");
+  notice.hidden = !text;
+  setText(notice, text);
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => (notice.hidden = true), NOTICE_MS);
+}
+
+/** A button that is unavailable can still be reached and pressed, and then says why. */
+export const button = (key, label, why, press, style = "") =>
+  html(
+    "button",
+    {
+      "data-key": key,
+      class: style,
+      title: why,
+      "aria-disabled": String(Boolean(why)),
+      click: () => {
+        notify(why ? say("notice.unavailable", { command: label, why }) : "");
+        if (!why) press();
+      },
+    },
+    label,
+  );

@@ -1,0 +1,120 @@
+// The page: logging in, which line and view are on show, and drawing them.
+import { drawAlarms, drawBanner } from "./alarms.js";
+import { drawControls } from "./controls.js";
+import { drawDevices } from "./devices.js";
+import { $, all, setText } from "./dom.js";
+import { connect, events, lineNames, loggedIn, me, post, staleness, value } from "./feed.js";
+import { drawFills, drawLastFill, loadCertificate } from "./fills.js";
+import { Line, notify } from "./line.js";
+import { drawLoad, drawMimic, drawSteps } from "./mimic.js";
+import { drawFooter, drawStrip } from "./strip.js";
+import { drawTrend, record } from "./trend.js";
+import { duration, firstLanguage, otherLanguage, say, setLanguage } from "./words.js";
+
+const CHECK_MS = 200;
+
+let lines = [];
+let chosen = null;
+let view = "process";
+
+function show(newView, line = chosen) {
+  [view, chosen] = [newView, line];
+  draw();
+}
+
+function showCertificate(id) {
+  loadCertificate(id);
+  show("certificate");
+}
+
+function findLines() {
+  const names = lineNames();
+  if (names.join() !== lines.map((line) => line.name).join()) {
+    lines = names.map((name) => new Line(name));
+    chosen = null;
+  }
+  if (!chosen && lines.every((line) => line.state !== "unknown")) {
+    chosen = lines.find((line) => line.state !== "idle") ?? lines[0];
+  }
+}
+
+function drawStaleness() {
+  const stale = staleness();
+  $("#panel").classList.toggle("stale", Boolean(stale));
+  $("#stale").hidden = !stale;
+  if (!stale) return;
+  setText($("#stale-why"), say(`trouble.${stale.why}`));
+  setText($("#stale-age"), stale.seconds === null ? "" : duration(stale.seconds));
+}
+
+function draw() {
+  if (!loggedIn()) return;
+  // First, so that no fault further down can leave old data looking live.
+  drawStaleness();
+  findLines();
+  const simulated = Boolean(value("Site.Simulated"));
+  const name = value("Site.Name") ?? "fuelctl";
+  $("#panel").classList.toggle("simulated", simulated);
+  $("#simulation").hidden = !simulated;
+  setText($("title"), simulated ? `${say("simulation.brief")} · ${name}` : name);
+  setText($("#site-name"), name);
+  setText($("#who"), `${me.user} · ${say(`role.${me.role}`)}`);
+  for (const tab of all("nav button")) {
+    tab.setAttribute("aria-current", tab.dataset.view === (view === "certificate" ? "fills" : view));
+  }
+  for (const main of all("main")) main.hidden = main.id !== view || !chosen;
+  if (!chosen) return;
+  drawStrip(lines, chosen, (line) => show("process", line));
+  drawBanner(lines, () => show("alarms"));
+  drawFooter(chosen);
+  if (view === "process") {
+    drawLastFill(chosen, showCertificate);
+    for (const part of [drawSteps, drawMimic, drawLoad, drawTrend]) part(chosen);
+    drawControls(chosen, showCertificate);
+  } else if (view === "alarms") {
+    drawAlarms(lines);
+    drawDevices(lines);
+  } else if (view === "fills") {
+    drawFills(showCertificate);
+  }
+}
+
+async function logIn(event) {
+  event.preventDefault();
+  const { user, password } = event.target.elements;
+  const login = { user: user.value, password: password.value };
+  password.value = "";
+  setText($("#login-trouble"), "");
+  const { trouble } = await post("/api/login", login);
+  if (trouble) setText($("#login-trouble"), say(`trouble.${trouble}`));
+  else connect();
+}
+
+$("#login").addEventListener("submit", logIn);
+$("#log-out").addEventListener("click", () => post("/api/logout", {}).then(connect));
+$("#notice").addEventListener("click", () => notify(""));
+for (const tab of all("[data-view]")) tab.addEventListener("click", () => show(tab.dataset.view));
+for (const toggle of all(".language")) toggle.addEventListener("click", () => setLanguage(otherLanguage()));
+// These reach the document after the control's own handler has run.
+for (const kind of ["click", "change", "input"]) document.addEventListener(kind, draw);
+
+document.addEventListener("keydown", (event) => {
+  if (event.key !== "Escape" || event.repeat || event.isComposing || !loggedIn()) return;
+  for (const line of lines) if (!line.whyNot("Hold")) line.command("Hold");
+});
+
+events.addEventListener("frame", () => {
+  findLines();
+  lines.forEach(record);
+  draw();
+});
+events.addEventListener("login", () => {
+  $("#panel").hidden = !loggedIn();
+  $("#login").hidden = loggedIn();
+  if (loggedIn()) draw();
+  else $("#login input").focus();
+});
+
+setLanguage(firstLanguage());
+setInterval(() => loggedIn() && staleness() && draw(), CHECK_MS);
+connect();
