@@ -25,6 +25,7 @@ from controller.core.messages import Outcome
 from controller.core.states import Verb
 from controller.errors import InputError
 from controller.records.entry import Kind
+from controller.records.fill import Fill
 from controller.records.lock import hold_folder
 from controller.records.recorder import command_body
 from controller.records.writer import append_entry
@@ -66,10 +67,8 @@ def fill(
         line, work = recipe.line, partial(Session.start, recipe=recipe)
     else:
         site = load_site(site_path)
-        line, work = (
-            _unfinished_line(site, data_dir, line),
-            Session.abort if abort else Session.resume,
-        )
+        old = _unfinished_fill(site, data_dir, line)
+        line, work = old.line, partial(Session.abort if abort else Session.resume, fill=old)
 
     runtime = Runtime(site, data_dir, [line])
     with logging_to(data_dir / LOG_NAME), Terminal(stderr=as_json) as terminal:
@@ -107,14 +106,14 @@ def _refuse_if_unfinished(site: Site, data_dir: Path, recipe: RecipeFile) -> Non
     )
 
 
-def _unfinished_line(site: Site, data_dir: Path, asked: str | None) -> str:
+def _unfinished_fill(site: Site, data_dir: Path, asked: str | None) -> Fill:
     if asked is not None and asked.lower() not in site.lines:
         raise InputError(f"--line: the site has no line {asked!r}; it has {', '.join(site.lines)}")
     with hold_folder(data_dir):
-        lines = list(unfinished_fills(site, data_dir, [asked.lower()] if asked else site.lines))
-    if not lines:
+        fills = unfinished_fills(site, data_dir, [asked.lower()] if asked else site.lines)
+    if not fills:
         where = f" on line {asked}" if asked else ""
         raise InputError(f"{data_dir}: no fill is unfinished{where}. Check --data.")
-    if len(lines) > 1:
-        raise InputError(f"fills are unfinished on {' and '.join(lines)}. Choose one with --line.")
-    return lines[0]
+    if len(fills) > 1:
+        raise InputError(f"fills are unfinished on {' and '.join(fills)}. Choose one with --line.")
+    return next(iter(fills.values()))

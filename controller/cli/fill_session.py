@@ -9,10 +9,11 @@ from typing import Any
 from controller.cli import fill_text
 from controller.cli.terminal import Terminal
 from controller.config.recipe import RecipeFile
-from controller.core.alarm_table import ALARMS
+from controller.core.alarm_table import ALARMS, AlarmCode
 from controller.core.messages import Alarm, AlarmState, Closed, Event, Result, Snapshot
 from controller.core.states import State, Verb
 from controller.errors import InputError
+from controller.records.fill import Fill
 from controller.runtime.clock import ticks
 from controller.runtime.runtime import LAST_WEIGHING_S, Runtime
 
@@ -48,21 +49,22 @@ class Session:
         self._terminal.say(fill_text.heading(self._runtime.site, self._line))
         if view.snapshot.order and view.clearance:
             self._terminal.say(*fill_text.plan_lines(view.snapshot.order, view.clearance))
+        self._telling_alarms = True
         await self._confirm("Start this fill?", State.ARMED)
         await self._command(Verb.START)
         await self._follow()
 
-    async def resume(self) -> None:
-        await self._show_unfinished()
-        await self._confirm("Acknowledge the alarms and resume this fill?", State.HELD)
-        await self._command(Verb.ACKNOWLEDGE_ALL)
-        await self._command(Verb.RESUME)
+    async def resume(self, fill: Fill) -> None:
+        if await self._show_unfinished(fill):
+            await self._confirm("Acknowledge the alarms and resume this fill?", State.HELD)
+            await self._command(Verb.ACKNOWLEDGE_ALL)
+            await self._command(Verb.RESUME)
         await self._follow()
 
-    async def abort(self) -> None:
-        await self._show_unfinished()
-        await self._confirm("Abort this fill? It can then never be resumed.", State.HELD)
-        await self._command(Verb.ABORT)
+    async def abort(self, fill: Fill) -> None:
+        if await self._show_unfinished(fill):
+            await self._confirm("Abort this fill? It can then never be resumed.", State.HELD)
+            await self._command(Verb.ABORT)
         await self._follow()
 
     def conclude(self) -> dict[str, Any] | None:
@@ -101,15 +103,21 @@ class Session:
             problems.append(f"{self._runtime.data_dir}: {cause}")
         raise InputError(*problems, _NOTHING_MOVED)
 
-    async def _show_unfinished(self) -> None:
+    async def _show_unfinished(self, fill: Fill) -> bool:
+        """Returns whether there is anything left to decide."""
         say = self._terminal.say
         say(fill_text.heading(self._runtime.site, self._line), "Weighing the tank at rest...")
+        if self._now.state is State.ABORTED:
+            say(f"Fill {fill.id} was aborted already; only its last weighing was missing.")
+            return False
         await self._until(lambda: self._now.at_rest or not self._now.scale.good, LAST_WEIGHING_S)
         if result := self._runtime.view(self._line).result():
             say(*fill_text.result_lines(result, self._places))
-        for alarm in self._now.alarms:
-            self._tell(alarm)
+        alarms = fill.alarms_since_last_run() | {a.code: a.detail for a in self._now.alarms}
+        for code, detail in alarms.items():
+            self._tell(AlarmCode(code), detail)
         self._telling_alarms = True
+        return True
 
     async def _confirm(self, question: str, state: State) -> None:
         if not self._ask:
@@ -126,14 +134,13 @@ class Session:
         if answer == "":
             why = "there was no answer. To go ahead unasked, pass --yes."
         elif answer is None and not self._runtime.stopping.is_set():
-            why = "the line disarmed before it was started; Start must follow within a minute."
+            why = "the line disarmed, as it does on an alarm or after a minute with no answer."
         else:
             why = "not confirmed."
         raise InputError(f"{why} {_NOTHING_MOVED}")
 
     async def _follow(self) -> None:
         """Until the fill is closed or held. Leaving the runtime then waits for its weighing."""
-        self._telling_alarms = True
         shown: tuple[State, float] | None = None
         every_s = _REDRAW_S if self._terminal.interactive else _PLAIN_LINE_S
 
@@ -166,8 +173,8 @@ class Session:
 
     def _on_event(self, _line: str, event: Event) -> None:
         if isinstance(event, Alarm):
-            if self._telling_alarms and _is_news(event):
-                self._tell(event)
+            if self._telling_alarms and event.state is AlarmState.UNACKNOWLEDGED:
+                self._tell(event.code, event.detail)
         elif isinstance(event, Result):
             view = self._runtime.view(self._line)
             self._ended = view.result()
@@ -176,11 +183,7 @@ class Session:
         elif isinstance(event, Closed):
             self._closed = True
 
-    def _tell(self, alarm: Alarm) -> None:
-        first, *rest = fill_text.alarm_lines(alarm.code, alarm.detail)
-        self._terminal.say(first, style="bold red" if ALARMS[alarm.code].holds else "yellow")
+    def _tell(self, code: AlarmCode, detail: str) -> None:
+        first, *rest = fill_text.alarm_lines(code, detail)
+        self._terminal.say(first, style="bold red" if ALARMS[code].holds else "yellow")
         self._terminal.say(*rest)
-
-
-def _is_news(alarm: Alarm) -> bool:
-    return alarm.state is AlarmState.UNACKNOWLEDGED

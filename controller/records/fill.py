@@ -15,6 +15,7 @@ from controller.core.messages import (
     Vented,
 )
 from controller.core.settings import Order, Stand
+from controller.core.states import State
 from controller.records.codec import restore
 from controller.records.entry import Entry, Kind
 
@@ -77,6 +78,17 @@ class Fill:
             "simulated": self.simulated,
             "finished": self.finished,
         }
+
+    def alarms_since_last_run(self) -> dict[str, str]:
+        """The code and detail of each alarm raised since the newest Start or Resume."""
+        raised: dict[str, str] = {}
+        for entry in self.entries:
+            body = entry.body
+            if entry.kind == Kind.STATE and body["new"] == State.PRESSURIZING:
+                raised.clear()
+            elif entry.kind == Kind.ALARM and body["state"] == AlarmState.UNACKNOWLEDGED:
+                raised[body["code"]] = body["detail"]
+        return raised
 
 
 def assemble(entries: Sequence[Entry], newest_checkpoint: Entry | None, last_hash: str) -> Fill:

@@ -96,20 +96,15 @@ class Recorder:
         self, scan: Scan, outputs: Outputs, snapshot: Snapshot | None, assessment: Assessment
     ) -> None:
         stored = StoredScan(scan, outputs.valves)
-        arm = accepted_arm(outputs)
+        if (arm := accepted_arm(outputs)) and arm.order:
+            self._open_fill(arm.order, arm.user, scan.time_s, assessment)
         if self.fill_id:
             self._scans.append(stored)
             if snapshot:
                 self._trace.append(TracePoint.of(snapshot))
         for event in outputs.events:
-            # An order that this Arm displaces is closed first.
-            if arm and arm.order and not self.fill_id:
-                self._open_fill(arm.order, arm.user, stored, assessment)
-                arm = None
             self._end_block()
             self._add_event(event, assessment)
-        if arm and arm.order:
-            self._open_fill(arm.order, arm.user, stored, assessment)
         self._lead_in.append(stored)
         if self._drafts or (self._scans and scan.time_s - self._scans[0].scan.time_s >= _BLOCK_S):
             self.flush()
@@ -124,15 +119,12 @@ class Recorder:
         if self.checkpoint and any(draft.kind == Kind.CHECKPOINT for draft in drafts):
             self._unsynced.append((ticket, self.checkpoint.serial))
 
-    def _open_fill(self, order: Order, user: str, now: StoredScan, assessment: Assessment) -> None:
-        self._end_block()
-        self._forget_fill()
+    def _open_fill(self, order: Order, user: str, time_s: float, assessment: Assessment) -> None:
         self.fill_id = order.fill_id
         given = {"user": user, "order": order, "clearance": assessment.clearance}
-        self._add(Kind.ORDER, self._heading(now.scan.time_s) | given)
+        self._add(Kind.ORDER, self._heading(time_s) | given)
         lead_in = [StoredScan(s.scan._replace(commands=()), s.valves) for s in self._lead_in]
         self._add(Kind.SCANS, {"lead_in": True}, pack(lead_in, ()))
-        self._scans = [now]
 
     def _forget_fill(self) -> None:
         self.fill_id = self.checkpoint = None

@@ -64,7 +64,8 @@ class Assessor:
         self.clearance = clearance
         self.budget: Budget | None = None
         self.vent_check: VentCheck | None = None
-        self._stand, self._errors, self._order = stand, errors, order
+        self._stand, self._order = stand, order
+        self._errors = clearance.standing.widened(errors) if clearance else errors
         self._ramp: Pressurised | None = None
         self._result: Result | None = None
 

@@ -6,12 +6,14 @@ Time is passed in, and nothing here waits.
 import math
 from collections import deque
 from collections.abc import Callable
+from itertools import takewhile
 from typing import NamedTuple
 
 from controller.core.line import Line
 from controller.core.messages import Answer, Command, Outputs, Scan, Snapshot
 from controller.core.settings import Order
 from controller.core.states import RUNNING, State, Verb
+from controller.errors import InputError
 from controller.metrology.clearance import Clearance
 from controller.metrology.settings import StatedErrors
 from controller.records.entry import Kind
@@ -60,7 +62,10 @@ class LineRunner:
     def take_over(self, fill: Fill, time_s: float) -> None:
         """Come up held, with a fill that an earlier process left unfinished."""
         self._assessor = Assessor.resumed(self._setting.stand, self._errors, fill)
-        self._core = Line(self._setting.stand, fill.checkpoint)
+        try:
+            self._core = Line(self._setting.stand, fill.checkpoint)
+        except ValueError as error:
+            raise InputError(f"fill {fill.id} cannot be taken up: {error}") from error
         self.recorder.restart(time_s, fill.checkpoint, "the controller was started again")
         self.view = self._view(self._core.snapshot())
 
@@ -99,9 +104,7 @@ class LineRunner:
 
     def step(self, scan: Scan) -> Outputs:
         """One scan of the core, with the waiting commands added to `scan`."""
-        while self._waiting and not (self._asked and self._asked[-1].command.verb is Verb.ARM):
-            self._asked.append(self._waiting.popleft())  # one order at most begins in a scan
-        commands = tuple(request.command for request in self._asked)
+        commands = self._take_commands() if self._waiting else ()
         scan = scan._replace(commands=commands, saved_serial=self.recorder.saved_serial)
         outputs = self._core.step(scan)
         if not outputs.events and scan.time_s - self._viewed_s < _VIEW_S:
@@ -114,6 +117,16 @@ class LineRunner:
         self.view, self._viewed_s = self._view(snapshot), scan.time_s
         self._answer(outputs)
         return outputs
+
+    def _take_commands(self) -> tuple[Command, ...]:
+        """An Arm has a scan to itself, so that no scan belongs to two fills."""
+        waiting = self._waiting
+        others = list(takewhile(lambda request: request.command.verb is not Verb.ARM, waiting))
+        if not others and self.recorder.fill_id:
+            self._refuse(waiting.popleft(), self._core.snapshot().refusals[Verb.ARM])
+        else:
+            self._asked = [waiting.popleft() for _ in range(len(others) or 1)]
+        return tuple(request.command for request in self._asked)
 
     def _begin(self, order: Order, time_s: float) -> None:
         clearance = self._asked[-1].clearance
