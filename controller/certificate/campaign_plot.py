@@ -62,5 +62,6 @@ def _compare(
     dots.plot(published, stacked, "o", ms=4, color=INK, label=f"published, {rms(published)}")
     dots.set(ylim=(0, 24), yticks=[])
     axes.set(title=title, xlabel="Error against target, %", ylim=(0, 1.3 * axes.get_ylim()[1]))
+    axes.locator_params(axis="x", nbins=6)
     handles = [*axes.get_legend_handles_labels()[0], *dots.get_legend_handles_labels()[0]]
     axes.legend(handles=handles, loc="upper left", frameon=False, fontsize=8)

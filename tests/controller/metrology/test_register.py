@@ -102,11 +102,15 @@ def test_an_override_covers_its_own_findings_until_it_ends():
 
 
 def test_an_override_for_one_fill():
-    blocked = clear(calibration(error_percent=1))
+    blocked = clear(calibration(error_percent=0.06))
     assert blocked.overridden("eng", "launch", NOW).refusal is None
     assert clear().overridden("eng", "launch", NOW).override is None
     with pytest.raises(InputError, match="reason"):
         blocked.overridden("eng", "  ", NOW)
+
+
+def test_nothing_overrides_the_forecast():
+    assert "forecast" in clear(calibration(error_percent=1)).overridden("eng", "go", NOW).refusal
 
 
 def test_a_run_applies_only_once_accepted():

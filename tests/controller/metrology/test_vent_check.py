@@ -44,11 +44,16 @@ def test_with_water_the_scale_alone_finds_the_true_mass(seed, transmitter):
     assert check.check_kg == pytest.approx(true_kg, abs=0.004)
 
 
-@pytest.mark.parametrize(("case", "finding"), [("udmh", "agrees"), ("n2o4", "spoiled")])
-def test_vapour_is_bounded_and_can_spoil_it(case, finding):
-    check, true_kg = checked(case)
-    assert check.finding == finding
-    assert 0 < check.check_kg - true_kg < check.vapour_kg + check.allowed_kg
+def test_a_little_vapour_is_allowed_for():
+    check, true_kg = checked("udmh")
+    assert check.finding == "agrees"
+    assert 0 < check.check_kg - true_kg < check.vapour_kg
+
+
+def test_much_vapour_spoils_it():
+    check, true_kg = checked("n2o4")
+    assert check.finding == "spoiled"
+    assert check.check_kg - true_kg > 3
 
 
 @pytest.mark.parametrize(("case", "gain"), [("udmh", 1.15), ("udmh", 0.7), ("bench", 0.8)])
