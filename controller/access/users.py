@@ -6,12 +6,12 @@ import secrets
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
 
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
+from controller.access.roles import Role
 from controller.errors import InputError
 
 FORMAT = 1
@@ -19,18 +19,8 @@ LONGEST_NAME = 64
 SHORTEST_PASSWORD = 8
 LONGEST_PASSWORD = 1024
 
-# RFC 9106's second recommendation, on one lane so that a login leaves a core to the scan.
-_HASHER = PasswordHasher(time_cost=3, memory_cost=65536, parallelism=1)
-
-
-class Role(StrEnum):
-    VIEWER = "viewer"
-    OPERATOR = "operator"
-    ENGINEER = "engineer"
-
-    def covers(self, needed: "Role") -> bool:
-        order = list(Role)
-        return order.index(self) >= order.index(needed)
+# Argon2id on one lane, so that a login leaves a core to the scan.
+_HASHER = PasswordHasher(time_cost=2, memory_cost=32768, parallelism=1)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 
 class OpcUaSettings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     endpoint: str = "opc.tcp://127.0.0.1:4840"
     # A running fill is held when no operator has been connected for this long.
@@ -23,3 +23,10 @@ class OpcUaSettings(BaseModel):
         if not whole:
             raise ValueError("write it as opc.tcp://HOST:PORT, such as opc.tcp://127.0.0.1:4840")
         return endpoint
+
+
+def unusable_endpoint(endpoint: str, error: Exception) -> str:
+    return (
+        f"opcua.endpoint: cannot listen on {endpoint}: {getattr(error, 'strerror', error)}."
+        " Stop what uses the port, or change the endpoint in the site file"
+    )

@@ -1,0 +1,38 @@
+"""`fuelctl serve`."""
+
+import asyncio
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import DataOption, SiteOption
+from controller.config.site import load_site
+from controller.runtime.logs import logging_to
+from controller.service.service import Service
+
+app = typer.Typer()
+
+
+@app.command("serve")
+def serve(
+    site: SiteOption,
+    recipes: Annotated[
+        Path, typer.Option(help="The folder of recipes, each named by its file.", metavar="DIR")
+    ],
+    data: DataOption,
+) -> None:
+    """Run every line of the site, to be worked over OPC UA.
+
+    Ctrl-C or SIGTERM shuts the valves and leaves a fill resumable.
+    """
+    settings = load_site(site)
+
+    def announce() -> None:
+        print(f"Serving {', '.join(settings.lines)} at {settings.opcua.endpoint}", flush=True)
+
+    async def run() -> None:
+        await Service(settings, recipes, data, announce).run()
+
+    with logging_to(None):
+        asyncio.run(run())

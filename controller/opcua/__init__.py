@@ -1,0 +1,1 @@
+"""The OPC UA server, which runs in a process of its own."""

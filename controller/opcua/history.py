@@ -1,0 +1,162 @@
+"""Raw history of the process values, for trends. The record of a fill is kept elsewhere."""
+
+import asyncio
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+import structlog
+from asyncua import ua
+
+from controller.errors import InputError
+from controller.opcua.standard import Codes, data_value, status
+
+FORMAT = 1
+KEPT_S = 30 * 86400
+IDLE_SPACING_S = 10.0
+_UNSAVED_MOST = 50_000
+_MICRO = 1_000_000
+_SCHEMA = f"""
+CREATE TABLE IF NOT EXISTS samples (
+    node TEXT, time_us INTEGER, status INTEGER NOT NULL, value, PRIMARY KEY (node, time_us)
+) WITHOUT ROWID;
+PRAGMA user_version = {FORMAT};
+"""
+
+T = TypeVar("T")
+Row = tuple[str, int, int, Any]
+log = structlog.get_logger()
+
+
+class History:
+    """Keeps every change of a line that is in use. Of an idle line's noise it keeps a sample."""
+
+    def __init__(self, data: Path) -> None:
+        self._path = data / "history.sqlite"
+        self._thread = ThreadPoolExecutor(1, "history")
+        self._unsaved: deque[Row] = deque(maxlen=_UNSAVED_MOST)
+        self._last: dict[str, Row] = {}
+        self._held_back: dict[str, Row] = {}
+        self._busy: dict[str, bool] = {}
+        self._prune_at_s = 0.0
+        self._failing = False
+
+    async def open(self) -> None:
+        try:
+            self._database = await self._in_thread(self._open)
+        except sqlite3.Error as error:
+            raise InputError(
+                f"{self._path}: {error}. It holds trends only, so you may move it away"
+            ) from error
+
+    async def close(self) -> None:
+        await self.save()
+        await self._in_thread(self._database.close)
+        self._thread.shutdown()
+
+    def set_busy(self, line: str, busy: bool) -> None:
+        self._busy[line] = busy
+
+    def add(self, line: str, name: str, value: ua.DataValue) -> None:
+        node = f"{line}.{name}"
+        plain = value.Value.Value if value.Value else None
+        code = value.StatusCode.value if value.StatusCode else 0
+        row = (node, _microseconds(value.SourceTimestamp) or 0, code, plain)
+        last = self._last.get(node)
+        if last and last[2] == code and isinstance(plain, float) and not self._busy.get(line):
+            self._held_back[node] = row
+        else:
+            self._keep(row)
+
+    async def save(self) -> None:
+        for node, row in list(self._held_back.items()):
+            if abs(time.time() - self._last[node][1] / _MICRO) >= IDLE_SPACING_S:
+                self._keep(row)
+        rows = list(self._unsaved)
+        self._unsaved.clear()
+        try:
+            await self._in_thread(lambda: self._write(rows))
+        except sqlite3.Error as error:
+            if not self._failing:
+                log.error("history cannot be written", path=str(self._path), cause=str(error))
+            self._failing = True
+        else:
+            self._failing = False
+
+    async def read(
+        self, node: str, details: ua.ReadRawModifiedDetails, resume: bytes | None, most: int
+    ) -> ua.HistoryReadResult:
+        start_us, end_us = _microseconds(details.StartTime), _microseconds(details.EndTime)
+        backwards = start_us is None or (end_us is not None and end_us < start_us)
+        if start_us is None:
+            start_us, end_us = end_us, None
+        if resume:
+            if len(resume) != 8:
+                return _failed(Codes.BadContinuationPointInvalid)
+            start_us = int.from_bytes(resume, "big", signed=True)
+        first, last = (end_us, start_us) if backwards else (start_us, end_us)
+        count = min(details.NumValuesPerNode or most, most)
+        query = (
+            "SELECT time_us, status, value FROM samples WHERE node = ? AND time_us BETWEEN ? AND ?"
+            f" ORDER BY time_us {'DESC' if backwards else 'ASC'} LIMIT ?"
+        )
+        values = (node, first or 0, 2**62 if last is None else last, count + 1)
+        await self.save()
+        try:
+            rows = await self._in_thread(lambda: self._database.execute(query, values).fetchall())
+        except sqlite3.Error:
+            return _failed(Codes.BadResourceUnavailable)
+        result = ua.HistoryReadResult()
+        result.HistoryData = ua.HistoryData([_data_value(*row) for row in rows[:count]])
+        if len(rows) > count:
+            result.ContinuationPoint = rows[count][0].to_bytes(8, "big", signed=True)
+        return result
+
+    def _keep(self, row: Row) -> None:
+        self._held_back.pop(row[0], None)
+        self._last[row[0]] = row
+        self._unsaved.append(row)
+
+    async def _in_thread(self, work: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+
+    def _open(self) -> sqlite3.Connection:
+        database = sqlite3.connect(self._path)
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT:
+            database.close()
+            raise InputError(
+                f"{self._path} has format {version}, and this fuelctl reads {FORMAT}. Upgrade it"
+            )
+        database.executescript(f"PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; {_SCHEMA}")
+        return database
+
+    def _write(self, rows: list[Row]) -> None:
+        with self._database as database:
+            database.executemany("INSERT OR REPLACE INTO samples VALUES (?, ?, ?, ?)", rows)
+            if self._last and time.monotonic() >= self._prune_at_s:
+                self._prune_at_s = time.monotonic() + 3600
+                oldest_us = int((time.time() - KEPT_S) * _MICRO)
+                old = [(node, oldest_us) for node in list(self._last)]
+                database.executemany("DELETE FROM samples WHERE node = ? AND time_us < ?", old)
+
+
+def _microseconds(moment: datetime | None) -> int | None:
+    """None for a time that was left out, which OPC UA writes as the year 1601."""
+    if moment is None or moment.year <= 1601:
+        return None
+    return round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() * _MICRO)
+
+
+def _data_value(time_us: int, code: int, value: Any) -> ua.DataValue:
+    moment = datetime.fromtimestamp(time_us / _MICRO, UTC)
+    return data_value(ua.Variant(value), status(code), moment, moment)
+
+
+def _failed(code: int) -> ua.HistoryReadResult:
+    return ua.HistoryReadResult(status(code))

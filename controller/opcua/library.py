@@ -1,0 +1,137 @@
+"""What clients are shown from the disk: recipes, past results and their certificates."""
+
+import asyncio
+import gzip
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from controller.config.recipe import RecipeFile, RecipeFolder, load_recipes
+from controller.errors import InputError
+from controller.opcua import limits
+from controller.opcua.arguments import RefusedError
+from controller.opcua.nodes import SITE, Sample, as_json
+from controller.opcua.standard import Codes
+from controller.opcua.values import Values
+from controller.records.reader import Records
+from controller.service.link import Greeting, Status
+
+_RESULTS = 50
+# A result reaches the disk a moment after the scan shows it, so it is looked for more than once.
+_LOOKS_AFTER_A_CHANGE = 6
+_RENDER_S = 120.0
+_RENDERS_WAITING = 4
+
+log = structlog.get_logger()
+
+
+class Library:
+    def __init__(self, greeting: Greeting, values: Values) -> None:
+        self._site, self._recipes, self._data = greeting.site, greeting.recipes, greeting.data
+        self._values = values
+        self._recipe_files: object = ()
+        self._states: object = None
+        self._looks = 1
+        self._rendering = asyncio.Lock()
+        self._renders = 0
+
+    def follow(self, status: Status) -> None:
+        snapshots = [line.view.snapshot for line in status.lines.values()]
+        states = [(snapshot.state, snapshot.outcome, snapshot.at_rest) for snapshot in snapshots]
+        if states != self._states:
+            self._states, self._looks = states, _LOOKS_AFTER_A_CHANGE
+
+    async def refresh(self) -> None:
+        files = await asyncio.to_thread(self._list_recipe_files)
+        if files != self._recipe_files:
+            self._recipe_files = files
+            folder = await asyncio.to_thread(self._read_recipes)
+            await self._values.set(SITE, "RecipeFaults", as_json(folder.faults))
+            for line in self._site.lines:
+                own = [recipe for recipe in folder.recipes.values() if recipe.line == line]
+                await self._values.set(line, "Recipes", [recipe.name for recipe in own])
+                await self._values.set(line, "RecipeDetails", as_json(list(map(_details, own))))
+        if self._looks:
+            self._looks -= 1
+            await self._values.set(SITE, "RecentResults", await asyncio.to_thread(self._results))
+
+    async def certificate(self, fill_id: str) -> bytes:
+        """Rendered by `fuelctl report` in a process of its own, one at a time."""
+        if self._renders >= _RENDERS_WAITING:
+            raise RefusedError(Codes.BadTooManyOperations, "too many are being made")
+        self._renders += 1
+        try:
+            await asyncio.to_thread(self._require_fill, fill_id)
+            async with self._rendering:
+                with tempfile.TemporaryDirectory(prefix="fuelctl-") as folder:
+                    page = Path(folder, "certificate.html")
+                    await self._render(fill_id, page)
+                    packed = await asyncio.to_thread(lambda: gzip.compress(page.read_bytes()))
+        finally:
+            self._renders -= 1
+        if len(packed) > limits.MESSAGE_BYTES - 1024:
+            raise RefusedError(Codes.BadResponseTooLarge, "use `fuelctl report`")
+        return packed
+
+    async def _render(self, fill_id: str, page: Path) -> None:
+        process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "controller", "report"),
+            *("--data", self._data, "--out", page, "--", fill_id),
+            stdin=asyncio.subprocess.DEVNULL,
+            stdout=asyncio.subprocess.DEVNULL,
+        )
+        try:
+            await asyncio.wait_for(process.wait(), _RENDER_S)
+        except TimeoutError:
+            raise RefusedError(Codes.BadTimeout, "it took too long to make") from None
+        finally:
+            if process.returncode is None:
+                process.kill()
+        if not await asyncio.to_thread(page.exists):
+            raise RefusedError(Codes.BadNotFound, "this fill has no certificate")
+
+    def _require_fill(self, fill_id: str) -> None:
+        try:
+            with Records(self._data) as records:
+                known = any(result["id"] == fill_id for result in records.results())
+        except InputError as error:
+            raise RefusedError(Codes.BadResourceUnavailable, str(error)) from None
+        if not known:
+            raise RefusedError(Codes.BadNotFound, f"there is no fill {fill_id!r}")
+
+    def _list_recipe_files(self) -> object:
+        try:
+            stats = {path.name: path.stat() for path in self._recipes.iterdir() if path.is_file()}
+        except OSError:
+            return None
+        return {name: (stat.st_mtime_ns, stat.st_size) for name, stat in stats.items()}
+
+    def _read_recipes(self) -> RecipeFolder:
+        try:
+            folder = load_recipes(self._recipes, self._site)
+        except InputError as error:
+            folder = RecipeFolder({}, {self._recipes.name: error.problems})
+        for name, problems in folder.faults.items():
+            log.warning("a recipe cannot be used", recipe=name, cause="; ".join(problems))
+        return folder
+
+    def _results(self) -> Sample:
+        try:
+            with Records(self._data) as records:
+                return Sample(as_json(records.results(limit=_RESULTS)[::-1]))
+        except InputError as error:
+            log.error("cannot read the results", cause=str(error))
+            return Sample(None, Codes.BadResourceUnavailable)
+
+
+def _details(recipe: RecipeFile) -> dict[str, Any]:
+    return {
+        "name": recipe.name,
+        "liquid": recipe.to_core().liquid.name,
+        "target_kg": recipe.target_kg,
+        "tolerance_percent": recipe.tolerance_percent,
+        "pressure_kpa_gauge": recipe.pressure_kpa_gauge,
+    }

@@ -1,0 +1,333 @@
+"""Every node of the namespace, declared once. The server, the NodeSet and the docs follow this."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, NamedTuple
+
+from asyncua import ua
+
+from controller.config.site import LineSettings
+from controller.core.alarm_table import ALARMS
+from controller.core.messages import AlarmState, DeviceHealth, Snapshot
+from controller.core.settings import Valve
+from controller.opcua.standard import Codes
+from controller.opcua.wall_clock import wall_time
+from controller.service.link import HAND_OVER, TAKE_OVER, LineStatus, Status
+
+NAMESPACE = "urn:fuelctl"
+NAMESPACE_INDEX = 2
+SITE = "Site"
+
+BOOLEAN = ua.VariantType.Boolean
+BYTES = ua.VariantType.ByteString
+COUNT = ua.VariantType.UInt32
+DOUBLE = ua.VariantType.Double
+STRING = ua.VariantType.String
+
+
+def node_id(*path: str) -> ua.NodeId:
+    return ua.NodeId(ua.String(".".join(path)), ua.Int16(NAMESPACE_INDEX))
+
+
+class Unit(Enum):
+    """The symbol, and the code of UNECE Recommendation 20."""
+
+    KG = ("kg", "KGM")
+    KG_PER_S = ("kg/s", "KGS")
+    KPA = ("kPa", "KPA")
+    LITRE = ("L", "LTR")
+    LITRE_PER_MIN = ("L/min", "L2")
+    MS = ("ms", "C26")
+    PERCENT = ("%", "P1")
+    S = ("s", "SEC")
+
+
+class Sample(NamedTuple):
+    """A value whose status, or time, is not simply that of the scan."""
+
+    value: Any
+    status: int = Codes.Good
+    time_s: float | None = None
+
+
+Span = Callable[[LineSettings], tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    type: ua.VariantType
+    description: str
+    read: Callable[[Any], Any] | None = None  # from the scan's status; None if set elsewhere
+    unit: Unit | None = None
+    span: Span | None = None
+    array: bool = False
+    history: bool = False
+    writable: bool = False
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    description: str
+    inputs: tuple[tuple[str, ua.VariantType], ...] = ()
+    outputs: tuple[tuple[str, ua.VariantType], ...] = ()
+
+
+def as_json(document: object) -> str:
+    return json.dumps(document, ensure_ascii=False, separators=(",", ":"))
+
+
+def _of_site(read: Callable[[Status], Any]) -> Callable[[Status], Any]:
+    return read
+
+
+def _of_line(read: Callable[[LineStatus], Any]) -> Callable[[LineStatus], Any]:
+    return read
+
+
+def _of_core(read: Callable[[Snapshot], Any]) -> Callable[[LineStatus], Any]:
+    return lambda line: read(line.view.snapshot)
+
+
+def _metered(value: float, *devices: DeviceHealth) -> Sample:
+    good = all(device.good for device in devices)
+    return Sample(value, Codes.Good if good else Codes.UncertainLastUsableValue)
+
+
+def _measured(value: float | None, device: DeviceHealth) -> Sample:
+    if value is None or not device.good:
+        return Sample(None, Codes.BadSensorFailure)
+    return Sample(value, time_s=device.last_good_s)
+
+
+def _once_known(value: float | None) -> Sample:
+    if value is None:
+        return Sample(None, Codes.BadWaitingForInitialData)
+    return Sample(value)
+
+
+def _start_within_s(line: LineStatus) -> float:
+    deadline_s = line.view.start_by_s
+    return max(0, round(deadline_s - line.view.snapshot.time_s)) if deadline_s else 0
+
+
+def _plan(line: LineStatus) -> str:
+    order, clearance = line.view.snapshot.order, line.view.clearance
+    if order is None or clearance is None:
+        return as_json(None)
+    recipe, plan = order.recipe, clearance.plan
+    return as_json(
+        {
+            "fill_id": order.fill_id,
+            "recipe": recipe.name,
+            "liquid": recipe.liquid.name,
+            "target_kg": recipe.target_kg,
+            "tolerance_kg": recipe.tolerance_kg,
+            "pressure_kpa_gauge": recipe.pressure_kpa_gauge,
+            "gas_kg_saturated": plan.gas_kg_saturated,
+            "gas_kg_dry": plan.gas_kg_dry,
+            "standard_litres": plan.standard_litres,
+            "scale_only_error_percent": plan.scale_only_error_percent,
+            "uncertainty_kg": plan.uncertainty_kg,
+            "prime_kg": recipe.prime_kg,
+            "vent": recipe.vent or recipe.vent_check,
+            "traceable": clearance.traceable,
+            "overridden": clearance.override is not None,
+        }
+    )
+
+
+def _alarms(snapshot: Snapshot) -> str:
+    return as_json(
+        [
+            {
+                "code": alarm.code,
+                "state": alarm.state,
+                "active": alarm.active,
+                "acknowledged": alarm.state is AlarmState.ACKNOWLEDGED,
+                "priority": ALARMS[alarm.code].priority,
+                "first_out": alarm.first_out,
+                "cause": ALARMS[alarm.code].cause,
+                "action": ALARMS[alarm.code].action,
+                "detail": alarm.detail,
+                "raised_at": wall_time(alarm.raised_s).isoformat(timespec="milliseconds"),
+            }
+            for alarm in snapshot.alarms
+        ]
+    )
+
+
+def _capacity(line: LineSettings) -> tuple[float, float]:
+    return 0, line.scale.capacity_kg
+
+
+def _share_of_capacity(share: float) -> Span:
+    return lambda line: (0, share * line.scale.capacity_kg)
+
+
+def _pressure(line: LineSettings) -> tuple[float, float]:
+    return line.io.pressure.kpa_gauge if line.io.pressure else (0, 1000)
+
+
+def _analog(
+    name: str, unit: Unit, span: Span, description: str, read: Callable[[Snapshot], Any]
+) -> Variable:
+    return Variable(name, DOUBLE, description, _of_core(read), unit, span, history=True)
+
+
+def _text(name: str, description: str, read: Callable[[Snapshot], Any]) -> Variable:
+    return Variable(name, STRING, description, _of_core(read))
+
+
+def _names(name: str, description: str, read: Callable[[Snapshot], Any]) -> Variable:
+    return Variable(name, STRING, description, _of_core(read), array=True)
+
+
+def _valve(valve: Valve) -> Variable:
+    read = _of_core(lambda s: valve in s.valves)
+    return Variable(f"{valve.title()}Open", BOOLEAN, f"The {valve} valve is told to open.", read)
+
+
+def _health(name: str, title: str, pick: Callable[[Snapshot], DeviceHealth]) -> list[Variable]:
+    good = _of_core(lambda s: pick(s).good)
+    return [
+        Variable(f"{name}Good", BOOLEAN, f"The {title} gives fresh, valid readings.", good),
+        _text(f"{name}Detail", f"What is wrong with the {title}.", lambda s: pick(s).detail),
+    ]
+
+
+def _timing(name: str, description: str, read: Callable[[Status], float | None]) -> Variable:
+    return Variable(name, DOUBLE, description, lambda s: _once_known(read(s)), Unit.MS)
+
+
+# fmt: off
+SITE_VARIABLES = (
+    Variable("Name", STRING, "The site's name."),
+    Variable("Lines", STRING, "The names of its lines.", array=True),
+    Variable("Simulated", BOOLEAN, "The stand is a simulation."),
+    Variable("Heartbeat", COUNT, "Rises about ten times a second, and only while the scan runs.",
+             _of_site(lambda s: s.heartbeat)),
+    Variable("Scans", ua.VariantType.UInt64, "Scans since the service became ready.",
+             _of_site(lambda s: s.scan.scans)),
+    Variable("MissedScans", ua.VariantType.UInt64, "Scans skipped because one came too late.",
+             _of_site(lambda s: s.scan.missed_scans)),
+    _timing("LatenessP99Ms", "How late a scan starts: 99th percentile.",
+            lambda s: s.scan.lateness_p99_ms),
+    _timing("LatenessMaxMs", "How late a scan starts: the worst.",
+            lambda s: s.scan.lateness_max_ms),
+    _timing("WorkP99Ms", "How long a scan takes: 99th percentile.", lambda s: s.scan.work_p99_ms),
+    _timing("ReadingToWriteP99Ms", "From a reading's arrival to the valve write: 99th percentile.",
+            lambda s: s.scan.reading_to_write_p99_ms if s.scan.valve_writes else None),
+    Variable("RecipeFaults", STRING, "JSON: for each recipe that cannot be used, its faults."),
+    Variable("RecentResults", STRING, "JSON: the last 50 fill results, newest first."),
+)
+
+SITE_METHODS = (
+    Method("WhoAmI", "The caller's name and role.", outputs=(("name", STRING), ("role", STRING))),
+    Method("LastRefusal", "Why this session's last command was refused; empty if it was not.",
+           outputs=(("reason", STRING),)),
+    Method("Certificate", "A fill's certificate, as UTF-8 HTML in gzip. Takes some seconds.",
+           (("fill_id", STRING),), (("html_gzip", BYTES),)),
+)
+
+LINE_VARIABLES = (
+    Variable("State", STRING, "The step of the sequence.", _of_core(lambda s: s.state),
+             history=True),
+    _text("Outcome", "in_tolerance, under, over, held or aborted; empty until there is one.",
+          lambda s: s.outcome or ""),
+    _text("FillId", "The id of this fill's record.", lambda s: s.order.fill_id if s.order else ""),
+    _text("ActiveRecipe", "The recipe that was armed.",
+          lambda s: s.order.recipe.name if s.order else ""),
+    Variable("AtRest", BOOLEAN, "The load is weighed, and no liquid is unaccounted for.",
+             _of_core(lambda s: s.at_rest)),
+    Variable("Holder", STRING, "The user who holds the line; empty while it is free.",
+             _of_line(lambda line: line.holder)),
+    _analog("TargetKg", Unit.KG, _capacity, "The mass to load.",
+            lambda s: s.order.recipe.target_kg if s.order else 0),
+    _analog("ToleranceKg", Unit.KG, _share_of_capacity(0.01), "The error allowed, either way.",
+            lambda s: s.order.recipe.tolerance_kg if s.order else 0),
+    _analog("DeliveredKg", Unit.KG, _capacity, "The load so far: ScaleKg + GasKg.",
+            lambda s: _metered(s.metered.delivered_kg, s.scale, s.gas_meter)),
+    _analog("ScaleKg", Unit.KG, _capacity, "What the tank has lost on the scale.",
+            lambda s: _metered(s.metered.scale_kg, s.scale)),
+    _analog("GasKg", Unit.KG, _share_of_capacity(0.01), "The gas that took the liquid's place.",
+            lambda s: _metered(s.metered.gas_kg, s.gas_meter)),
+    _analog("StandardLitres", Unit.LITRE, _share_of_capacity(10),
+            "That gas, at the meter's reference temperature.",
+            lambda s: _metered(s.metered.standard_litres, s.gas_meter)),
+    Variable("UncertaintyKg", DOUBLE, "The uncertainty of DeliveredKg, once metering has begun.",
+             _of_line(lambda line: _once_known(line.view.uncertainty_kg)), Unit.KG,
+             _share_of_capacity(0.01), history=True),
+    _analog("FlowKgPerS", Unit.KG_PER_S, lambda line: (0, max(2, line.scale.capacity_kg / 1000)),
+            "The flow of liquid.", lambda s: _metered(s.flow_kg_per_s, s.scale)),
+    _analog("ProgressPercent", Unit.PERCENT, lambda _: (0, 100), "The load against its target.",
+            lambda s: _metered(s.progress_percent, s.scale, s.gas_meter)),
+    Variable("TimeToGoS", DOUBLE, "Time to the target, once the flow is known.",
+             _of_core(lambda s: _once_known(s.time_to_go_s)), Unit.S, lambda _: (0, 7200)),
+    Variable("StartWithinS", DOUBLE, "Time left to give Start; 0 unless armed.",
+             _of_line(_start_within_s), Unit.S, lambda _: (0, 60)),
+    _analog("GrossKg", Unit.KG, _capacity, "What the scale shows.",
+            lambda s: _measured(s.gross_kg, s.scale)),
+    _analog("GasFlowSlpm", Unit.LITRE_PER_MIN, lambda line: (0, line.gas_meter.full_scale_slpm),
+            "The flow of gas, in standard litres.",
+            lambda s: _measured(s.gas_flow_slpm, s.gas_meter)),
+    _analog("PressureKpaGauge", Unit.KPA, _pressure, "The tank's pressure above the atmosphere.",
+            lambda s: _measured(s.pressure_kpa_gauge, s.io)),
+    Variable("Valves", STRING, "The valves that this line has.", array=True),
+    _names("ValvesOpen", "The valves that are told to open.", lambda s: sorted(s.valves)),
+    _names("ValvesReadBack", "The outputs that the I/O block reports as on.",
+           lambda s: _measured(0, s.io)._replace(value=sorted(s.valves_read_back))),
+    *map(_valve, Valve),
+    *_health("Scale", "scale", lambda s: s.scale),
+    *_health("GasMeter", "gas meter", lambda s: s.gas_meter),
+    *_health("Io", "I/O block", lambda s: s.io),
+    _names("ActiveAlarms", "The codes of the alarms whose cause stands.",
+           lambda s: [alarm.code for alarm in s.alarms if alarm.active]),
+    _names("UnacknowledgedAlarms", "The codes of the alarms that wait to be acknowledged.",
+           lambda s: [a.code for a in s.alarms if a.state is not AlarmState.ACKNOWLEDGED]),
+    _text("FirstOut", "The code of the alarm that came first.",
+          lambda s: next((alarm.code for alarm in s.alarms if alarm.first_out), "")),
+    _text("Alarms", "JSON: every alarm that is not normal, oldest first.", _alarms),
+    _text("Unavailable", "JSON: for each command that would be refused now, why.",
+          lambda s: as_json(dict(s.refusals))),
+    Variable("Plan", STRING, "JSON: what to expect of the armed fill; null when idle.",
+             _of_line(_plan)),
+    Variable("Budget", STRING, "JSON: the uncertainty budget; null before metering.",
+             _of_line(lambda line: as_json(line.view.budget and line.view.budget.to_json()))),
+    Variable("Recipes", STRING, "The names of the usable recipes for this line.", array=True),
+    Variable("RecipeDetails", STRING, "JSON: the main settings of each."),
+    Variable("Recipe", STRING, "Tag: the recipe for the next Arm.", writable=True),
+    Variable("RequestedKg", DOUBLE, "Tag: the target for the next Arm; 0 takes the recipe's.",
+             unit=Unit.KG, span=_capacity, writable=True),
+    Variable("Command", STRING, "Tag: write a method's name to run it. Reads as empty.",
+             writable=True),
+    Variable("CommandCount", COUNT, "Rises with every command answered, by tag or by method.",
+             _of_line(lambda line: line.command_count % 2**32)),
+    Variable("CommandResult", STRING, "ok, or why the last command was refused.",
+             _of_line(lambda line: line.command_result)),
+)
+
+_ARM_INPUTS = (("recipe", STRING), ("target_kg", DOUBLE))
+ARM_WITH_OVERRIDE = "ArmWithOverride"
+
+LINE_METHODS = (
+    Method("Arm", "Check the recipe and the stand, and publish the plan. A target of 0 takes the"
+           " recipe's.", _ARM_INPUTS),
+    Method(ARM_WITH_OVERRIDE, "Arm despite a calibration that blocks it. Engineers only.",
+           (*_ARM_INPUTS, ("reason", STRING))),
+    Method("Start", "Start the armed fill, within a minute of Arm."),
+    Method("Hold", "Shut the valves and keep the fill resumable. Any operator."),
+    Method("Resume", "Carry on a held fill."),
+    Method("Abort", "Shut the valves and end the fill. Any operator."),
+    Method("Vent", "Let the tank's pressure off."),
+    Method("Reset", "Return to idle."),
+    Method("Acknowledge", "Acknowledge one alarm. Any operator.", (("code", STRING),)),
+    Method("AcknowledgeAll", "Acknowledge every alarm of the line. Any operator."),
+    Method(HAND_OVER, "Give the line to a connected operator; an empty name frees it.",
+           (("user", STRING),)),
+    Method(TAKE_OVER, "Take the line from its holder. Engineers only."),
+)
+# fmt: on

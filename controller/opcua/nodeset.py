@@ -1,0 +1,33 @@
+"""The site's nodes as a NodeSet2 file."""
+
+# mypy: allow-untyped-calls
+
+from typing import Any
+from xml.etree import ElementTree
+
+from asyncua.common.xmlexporter import XmlExporter
+from asyncua.server.server import Server
+
+from controller import __version__
+from controller.config.site import Site
+from controller.opcua import space
+from controller.opcua.nodes import NAMESPACE, NAMESPACE_INDEX
+
+
+async def export(site: Site) -> bytes:
+    server = Server()
+    await server.init()
+    await space.build(server, site)
+    ours = [node for node in server.iserver.aspace.keys() if node.NamespaceIndex == NAMESPACE_INDEX]  # noqa: SIM118
+    exporter = XmlExporter(server, export_values=True)
+    await exporter.build_etree([server.get_node(node) for node in ours])
+    root: Any = exporter.etree.getroot()
+    models = ElementTree.Element("Models")
+    model = ElementTree.SubElement(models, "Model", ModelUri=NAMESPACE, Version=__version__)
+    ElementTree.SubElement(model, "RequiredModel", ModelUri="http://opcfoundation.org/UA/")
+    # The schema fixes the order of the first three elements.
+    first = [root.find("NamespaceUris"), models, root.find("Aliases")]
+    root[:] = [*first, *(element for element in root if element not in first)]
+    ElementTree.indent(root)
+    document: bytes = ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
+    return document

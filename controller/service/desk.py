@@ -1,0 +1,148 @@
+"""The way of a client's command into the runtime: rights, who holds the line, and the record."""
+
+import asyncio
+import time
+from pathlib import Path
+
+from controller.access.roles import Role
+from controller.config.recipe import RecipeFile, load_recipes
+from controller.config.site import Site
+from controller.core.messages import Event, StateChanged
+from controller.core.states import State, Verb
+from controller.errors import InputError
+from controller.records.entry import Kind
+from controller.runtime.runtime import Runtime
+from controller.service.link import (
+    HAND_OVER,
+    STALE_S,
+    TAKE_OVER,
+    Ground,
+    LineStatus,
+    Refusal,
+    Request,
+)
+from controller.service.roster import Roster
+
+_STOPS = frozenset({Verb.HOLD, Verb.ABORT})
+_FOR_ANY_OPERATOR = _STOPS | {Verb.ACKNOWLEDGE, Verb.ACKNOWLEDGE_ALL}
+_ARGUMENTS = {"recipe", "target_kg", "override_reason", "alarm", "successor"}
+
+
+class Desk:
+    def __init__(self, runtime: Runtime, site: Site, recipes: Path) -> None:
+        self._runtime = runtime
+        self._site = site
+        self._recipes = recipes
+        self._counts = dict.fromkeys(site.lines, 0)
+        self._results = dict.fromkeys(site.lines, "")
+        self.roster = Roster(site.lines, site.opcua.operator_timeout_s, time.monotonic())
+        runtime.subscribe(self._free_when_idle)
+
+    def status(self, line: str) -> LineStatus:
+        view, holder = self._runtime.view(line), self.roster.holder(line)
+        return LineStatus(view, holder, self._counts[line], self._results[line])
+
+    def review(self, now_s: float) -> None:
+        """Act on operators who have gone or come back."""
+        for line, user in self.roster.free_abandoned(now_s):
+            self._runtime.annotate(
+                Kind.NOTE, {"text": f"{user} has gone; the line is free"}, line=line
+            )
+        for line in self._site.lines:
+            self._runtime.set_operator_lost(line, self.roster.deserted(now_s))
+
+    async def serve(self, request: Request) -> Refusal | None:
+        if request.role.covers(Role.OPERATOR):
+            self.roster.hear(request.user, request.sent_s)
+            self.review(time.monotonic())
+        refusal = self._objection(request)
+        if refusal:
+            self._record_refusal(request, refusal)
+        elif request.verb in (HAND_OVER, TAKE_OVER):
+            self._change_hands(request)
+        elif request.verb in _FOR_ANY_OPERATOR:
+            refusal = await self._command(request)
+        else:
+            refusal = await self._command_as_holder(request)
+        self._counts[request.line] += 1
+        self._results[request.line] = refusal.reason if refusal else "ok"
+        return refusal
+
+    def _objection(self, request: Request) -> Refusal | None:
+        for_engineers = request.verb == TAKE_OVER or request.override_reason is not None
+        needed = Role.ENGINEER if for_engineers else Role.OPERATOR
+        if not request.role.covers(needed):
+            return Refusal(Ground.RIGHTS, f"this takes the role of {needed}")
+        if request.refused is not None:
+            return Refusal(Ground.ARGUMENT, request.refused)
+        if request.verb not in _STOPS and time.monotonic() - request.sent_s > 2 * STALE_S:
+            return Refusal(Ground.STATE, "the command reached the controller late; give it again")
+        holder = self.roster.holder(request.line)
+        if holder not in ("", request.user) and request.verb not in {*_FOR_ANY_OPERATOR, TAKE_OVER}:
+            return Refusal(Ground.RIGHTS, f"{holder} holds this line")
+        if request.successor and not self.roster.is_connected(request.successor):
+            return Refusal(Ground.ARGUMENT, f"no operator named {request.successor} is connected")
+        return None
+
+    def _change_hands(self, request: Request) -> None:
+        holder = request.user if request.verb == TAKE_OVER else request.successor
+        self.roster.give(request.line, holder)
+        self._runtime.record_refusal(request.line, request.verb, request.user, None, holder=holder)
+
+    async def _command_as_holder(self, request: Request) -> Refusal | None:
+        # Taken before the answer is known, so that two operators cannot both find it free.
+        line, was_free = request.line, not self.roster.holder(request.line)
+        self.roster.give(line, request.user)
+        refusal = await self._command(request)
+        in_use = refusal is None and self._runtime.view(line).snapshot.state is not State.IDLE
+        if in_use and not self.roster.holder(line):
+            self.roster.give(line, request.user)
+        elif not in_use and was_free and self.roster.holder(line) == request.user:
+            self.roster.give(line, "")
+        return refusal
+
+    async def _command(self, request: Request) -> Refusal | None:
+        recipe = None
+        if request.verb == Verb.ARM:
+            try:
+                recipe = await asyncio.to_thread(self._recipe_for, request)
+            except InputError as error:
+                refusal = Refusal(Ground.ARGUMENT, "; ".join(error.problems))
+                self._record_refusal(request, refusal)
+                return refusal
+        reason = await self._runtime.command(
+            request.line,
+            Verb(request.verb),
+            request.user,
+            recipe=recipe,
+            target_kg=request.target_kg,
+            alarm=request.alarm,
+            override_reason=request.override_reason,
+        )
+        if reason is None and request.comment:
+            note = {"text": f"{request.user} on {request.alarm}: {request.comment}"}
+            self._runtime.annotate(Kind.NOTE, note, line=request.line, user=request.user)
+        return None if reason is None else Refusal(Ground.STATE, reason)
+
+    def _recipe_for(self, request: Request) -> RecipeFile:
+        """Read afresh, and found among the folder's own names: a client's text is never a path."""
+        folder = load_recipes(self._recipes, self._site, only=request.recipe)
+        for problems in folder.faults.values():
+            raise InputError(*problems)
+        for recipe in folder.recipes.values():
+            if recipe.line != request.line:
+                raise InputError(f"recipe {recipe.name} is for line {recipe.line}")
+            if request.target_kg:
+                recipe.with_target(request.target_kg, self._site)
+            return recipe
+        raise InputError(f"there is no recipe named {request.recipe!r}")
+
+    def _record_refusal(self, request: Request, refusal: Refusal) -> None:
+        given = request.model_dump(include=_ARGUMENTS, exclude_defaults=True)
+        self._runtime.record_refusal(
+            request.line, request.verb, request.user, refusal.reason, **given
+        )
+
+    def _free_when_idle(self, line: str, event: Event) -> None:
+        if isinstance(event, StateChanged) and event.new is State.IDLE:
+            self.roster.give(line, "")

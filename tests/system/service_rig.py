@@ -1,0 +1,192 @@
+"""For system tests: the real `fuelctl serve` on a live stand, and clients to work it with."""
+
+import asyncio
+import contextlib
+import functools
+import json
+import logging
+import time
+
+from asyncua import Client, ua
+from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+
+from controller.access.identity import ensure_identity, server_certificate_path
+from controller.access.trust import TrustList
+from controller.access.users import Users
+from controller.records.reader import Records
+from simulators.bench.usage import children
+from simulators.live.setup import LineSetup
+from tests.system import rig
+
+PASSWORD = "correct horse 电池"
+USERS = {"vera": "viewer", "otto": "operator", "olga": "operator", "enzo": "engineer"}
+TARGET_KG = 4.0
+TOLERANCE_KG = 0.04
+
+logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+
+
+def small_line(name, seed=1):
+    return LineSetup(name, seed=seed, target_kg=TARGET_KG, recipe={"tolerance_percent": 1.0})
+
+
+class Service:
+    def __init__(self, folder, stand, port):
+        self.folder, self.stand, self.port = folder, stand, port
+        self.data = folder / "data"
+        self.endpoint = f"opc.tcp://127.0.0.1:{port}"
+        self.identity = ensure_identity(folder, "hmi")
+        self.arguments = ["--site", stand.site_path, "--recipes", stand.recipes_dir]
+        self.arguments += ["--data", self.data]
+        self.exits = contextlib.ExitStack()
+
+    def start(self, **keywords):
+        self.process = self.exits.enter_context(
+            rig.start("fuelctl", "serve", *self.arguments, **keywords)
+        )
+        rig.wait_until(
+            lambda: "Serving" in self.process.stdout or self.process.popen.poll() is not None,
+            "the service",
+            timeout_s=90,
+        )
+        assert "Serving" in self.process.stdout, self.process.stderr
+
+    def server_pid(self):
+        return next(iter(children(self.process.popen.pid)), None)
+
+    def recorded(self, kind, **wanted):
+        """The bodies of the record's entries of that kind, with those values."""
+        with Records(self.data) as records:
+            bodies = [entry.body for entry in records.entries(kind)]
+        return [body for body in bodies if wanted.items() <= body.items()]
+
+    async def client(
+        self,
+        user=None,
+        password=PASSWORD,
+        identity=None,
+        policy=SecurityPolicyBasic256Sha256,
+        **more,
+    ):
+        """Not yet connected. With no policy, its channel is not secured."""
+        identity = identity or self.identity
+        client = Client(self.endpoint, timeout=30, watchdog_intervall=4)
+        client.application_uri = identity.uri
+        if user:
+            client.set_user(user)
+            client.set_password(password)
+        if policy:
+            pinned = str(server_certificate_path(self.data))
+            own = (str(identity.certificate), str(identity.key))
+            await client.set_security(policy, *own, server_certificate=pinned, **more)
+        return client
+
+    @contextlib.asynccontextmanager
+    async def hmi(self, user, line="water", **keywords):
+        async with await self.client(user, **keywords) as client:
+            yield Hmi(client, await client.get_namespace_index("urn:fuelctl"), line)
+
+
+@contextlib.contextmanager
+def serving(folder, lines=("water",), start=True, users=USERS, **opcua):
+    port = rig.free_port()
+    site = {"opcua": {"endpoint": f"opc.tcp://127.0.0.1:{port}", **opcua}}
+    setups = [small_line(name, seed) for seed, name in enumerate(lines, 1)]
+    with rig.stand(folder, *setups, site=site) as stand:
+        service = Service(folder, stand, port)
+        if users:
+            TrustList(service.data).add(service.identity.certificate.read_bytes())
+        for name, role in users.items():
+            Users(service.data).add(name, role, PASSWORD)
+        with service.exits:
+            if start:
+                service.start()
+            yield service
+
+
+class Hmi:
+    """A logged-in client that knows only the published names."""
+
+    def __init__(self, client, namespace, line):
+        self.client, self.namespace, self.line = client, namespace, line
+
+    def node(self, name=None):
+        full = name if name and name.startswith("Site") else f"{self.line}.{name}"
+        return self.client.get_node(ua.NodeId(full if name else self.line, self.namespace))
+
+    async def sample(self, name):
+        return await self.node(name).read_data_value(raise_on_bad_status=False)
+
+    async def read(self, name):
+        return (await self.sample(name)).Value.Value
+
+    async def document(self, name):
+        return json.loads(await self.read(name) or "null")
+
+    async def call(self, name, *arguments):
+        owner = self.node("Site" if name.startswith("Site") else None)
+        return await owner.call_method(self.node(name).nodeid, *arguments)
+
+    async def tag(self, command):
+        """Give a command by its tag, and return its result."""
+        count = await self.read("CommandCount")
+        await self.node("Command").write_value(command)
+        assert await self.read("CommandCount") == count + 1
+        return await self.read("CommandResult")
+
+    async def wait_for(self, name, wanted, timeout_s=60):
+        fits = wanted if callable(wanted) else lambda value: value == wanted
+
+        async def there():
+            value = await self.read(name)
+            return value is not None and fits(value)
+
+        try:
+            await eventually(there, f"{name} to be {wanted}", timeout_s)
+        except AssertionError as error:
+            now = [await self.read(each) for each in (name, "State", "Alarms", "Unavailable")]
+            raise AssertionError(f"{error}; now {now}") from None
+
+    async def wait_until_available(self, verb):
+        await self.wait_for("Unavailable", lambda text: verb not in json.loads(text))
+
+    async def arm(self, target_kg=0.0):
+        await self.wait_until_available("Arm")
+        await self.call("Arm", self.line, target_kg)
+
+
+async def eventually(condition, what, timeout_s=30):
+    """Returns the first truthy value of a function, which may be async."""
+    deadline_s = time.monotonic() + timeout_s
+    while True:
+        value = condition()
+        if value := await value if asyncio.iscoroutine(value) else value:
+            return value
+        assert time.monotonic() < deadline_s, f"waited {timeout_s:g} s for {what}"
+        await asyncio.sleep(0.1)
+
+
+class Listener:
+    """Gathers what a subscription sends."""
+
+    def __init__(self):
+        self.samples, self.events = [], []
+
+    def datachange_notification(self, node, value, data):
+        self.samples.append(data.monitored_item.Value)
+
+    def event_notification(self, event):
+        self.events.append(event)
+
+    def status_change_notification(self, status):
+        pass
+
+
+def synchronous(test):
+    """Lets pytest run an async test."""
+
+    @functools.wraps(test)
+    def run(*args, **keywords):
+        asyncio.run(test(*args, **keywords))
+
+    return run
