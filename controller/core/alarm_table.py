@@ -80,6 +80,20 @@ HOST_ALARMS = frozenset(
     }
 )
 
+# Venting is often the way out of a fault, so only these stop it.
+STOPS_VENTING = frozenset(
+    {
+        AlarmCode.EMERGENCY_STOP,
+        AlarmCode.PERMISSIVE_LOST,
+        AlarmCode.IO_LINK_LOST,
+        AlarmCode.SCAN_OVERRUN,
+        AlarmCode.TASK_FAILED,
+    }
+)
+
+# The alarms whose cause stands in this scan, each with its detail.
+Conditions = dict[AlarmCode, str]
+
 ALARMS: dict[AlarmCode, AlarmKind] = {
     AlarmCode.EMERGENCY_STOP: AlarmKind(
         Priority.HIGH,

@@ -34,6 +34,14 @@ class Verb(StrEnum):
     ACKNOWLEDGE_ALL = "AcknowledgeAll"
 
 
+class Signal(StrEnum):
+    """What changes the state without a command."""
+
+    DONE = "done"
+    TRIP = "alarm"
+    EXPIRED = "a minute"
+
+
 # The states in which the sequence moves valves by itself, and so can be held.
 RUNNING = frozenset(
     {
@@ -47,3 +55,42 @@ RUNNING = frozenset(
         State.TOPPING_UP,
     }
 )
+
+Cause = Verb | Signal
+
+# Where a cause has several ends, the sequence picks one. A command with no entry is refused.
+TRANSITIONS: dict[tuple[State, Cause], tuple[State, ...]] = {
+    (State.IDLE, Verb.ARM): (State.ARMED,),
+    (State.IDLE, Verb.VENT): (State.VENTING,),
+    (State.ARMED, Verb.START): (State.PRESSURIZING,),
+    (State.ARMED, Verb.ABORT): (State.IDLE,),
+    (State.ARMED, Verb.RESET): (State.IDLE,),
+    (State.ARMED, Signal.TRIP): (State.IDLE,),
+    (State.ARMED, Signal.EXPIRED): (State.IDLE,),
+    (State.PRESSURIZING, Signal.DONE): (State.LEAK_CHECK,),
+    # A calibration ramp ends with its leak check.
+    (State.LEAK_CHECK, Signal.DONE): (State.PRIMING, State.BASELINE, State.COMPLETE),
+    (State.PRIMING, Signal.DONE): (State.BASELINE,),
+    # A resumed fill may have too little left for the faster feeds.
+    (State.BASELINE, Signal.DONE): (State.COARSE, State.FINE, State.SETTLING),
+    (State.COARSE, Signal.DONE): (State.FINE, State.SETTLING),
+    (State.FINE, Signal.DONE): (State.SETTLING,),
+    (State.SETTLING, Signal.DONE): (State.TOPPING_UP, State.COMPLETE),
+    (State.TOPPING_UP, Signal.DONE): (State.SETTLING,),
+    **{(state, Verb.HOLD): (State.HELD,) for state in sorted(RUNNING)},
+    **{(state, Signal.TRIP): (State.HELD,) for state in sorted(RUNNING)},
+    **{(state, Verb.ABORT): (State.ABORTED,) for state in sorted(RUNNING)},
+    (State.HELD, Verb.RESUME): (State.PRESSURIZING,),
+    (State.HELD, Verb.ABORT): (State.ABORTED,),
+    (State.HELD, Verb.VENT): (State.VENTING,),
+    (State.COMPLETE, Signal.DONE): (State.VENTING,),  # where the recipe asks for it
+    (State.COMPLETE, Verb.VENT): (State.VENTING,),
+    (State.COMPLETE, Verb.RESET): (State.IDLE,),
+    (State.ABORTED, Verb.VENT): (State.VENTING,),
+    (State.ABORTED, Verb.RESET): (State.IDLE,),
+    # Venting in the middle of a fill leaves that fill held.
+    (State.VENTING, Signal.DONE): (State.IDLE, State.HELD),
+    (State.VENTING, Signal.TRIP): (State.IDLE, State.HELD),
+    (State.VENTING, Verb.HOLD): (State.IDLE, State.HELD),
+    (State.VENTING, Verb.ABORT): (State.IDLE, State.ABORTED),
+}

@@ -1,0 +1,64 @@
+"""What must have gone in, going by the flow before a stop, and whether the scale agrees."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Upset(StrEnum):
+    """What was seen to go wrong since the last weighing. Stored in checkpoints."""
+
+    NONE = "none"
+    STEP = "step"  # the weight jumped
+    SURGE = "surge"  # more left than the feed passes, and may not have reached the stage
+    SAG = "sag"  # less left than the feed passes
+    LEAK = "leak"
+
+
+class Finding(NamedTuple):
+    load_kg: float
+    doubt_kg: float
+    weighed: bool  # False: reckoned, and a later weighing may still do better
+
+
+@dataclass(frozen=True)
+class Reckoning:
+    """Stored in checkpoints."""
+
+    likely_kg: float
+    spread_kg: float
+    low_kg: float  # the last load that was seen, since the flow may have stopped there
+    high_kg: float  # with the valves as late as they can be
+    upset: str = Upset.NONE
+    step_kg: float = 0.0  # the weight jumped by at least this
+    zeroed_kg: float | None = None  # the false load that a zero or tare added
+    zeroed_doubt_kg: float = 0.0
+    ran_on_kg: float = 0.0  # after a sag, a load past this shows that the flow had not stopped
+
+    def resolve(self, seen_kg: float | None, slack_kg: float) -> Finding:
+        """Decide the load, given what the settled scale makes it."""
+        reckoned = Finding(self.likely_kg, self.spread_kg, weighed=False)
+        if seen_kg is None or self.upset == Upset.LEAK:
+            return reckoned
+        top_kg = self.likely_kg + self.spread_kg
+        if self.upset == Upset.SURGE:
+            return _between(self.low_kg, max(seen_kg, top_kg))
+        if self.upset == Upset.STEP:
+            if self.zeroed_kg is not None and self._allows(seen_kg - self.zeroed_kg, slack_kg):
+                return Finding(seen_kg - self.zeroed_kg, self.zeroed_doubt_kg, weighed=True)
+            # A step that had stayed could not leave the reading this near the reckoning.
+            gone = abs(seen_kg - self.likely_kg) <= self.spread_kg < self.step_kg / 2
+            return Finding(seen_kg, 0.0, weighed=True) if gone else reckoned
+        if not self._allows(seen_kg, slack_kg):
+            return reckoned
+        if self.upset == Upset.SAG and seen_kg > self.ran_on_kg:
+            # A small weight put on the tank looks just like a feed that falters.
+            return _between(seen_kg, max(seen_kg, top_kg))
+        return Finding(seen_kg, 0.0, weighed=True)
+
+    def _allows(self, load_kg: float, slack_kg: float) -> bool:
+        return self.low_kg - slack_kg <= load_kg <= self.high_kg + slack_kg
+
+
+def _between(low_kg: float, high_kg: float) -> Finding:
+    return Finding((low_kg + high_kg) / 2, (high_kg - low_kg) / 2, weighed=True)
