@@ -90,19 +90,19 @@ def load_recipe(path: Path, site: Site | None = None) -> RecipeFile:
 def load_recipes(folder: Path, site: Site, only: str | None = None) -> RecipeFolder:
     """Every recipe in a folder by name, or `only` one. One bad file spoils no other."""
     try:
-        paths = sorted(
+        paths = [
             path
             for path in folder.iterdir()
             # Editors leave hidden copies and lock files beside the one that is open.
             if path.suffix.lower() == ".toml" and path.name[0] not in ".~" and path.is_file()
-        )
+        ]
     except OSError as error:
         raise faults(folder, [f"cannot read this folder of recipes: {error.strerror}"]) from None
     if len(paths) > MOST_RECIPES:
         raise faults(folder, [f"holds more than {MOST_RECIPES} recipes; move the old ones away"])
     found = RecipeFolder({}, {})
     names = [path.stem.lower() for path in paths]
-    for path in paths:
+    for path in sorted(paths, key=lambda path: path.stem.lower()):
         if only is not None and path.stem.lower() != only.strip().lower():
             continue
         try:

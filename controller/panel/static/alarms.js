@@ -4,6 +4,8 @@ import { button } from "./line.js";
 import { say, sayOr, timeOfDay } from "./words.js";
 
 const RANK = { high: 1, medium: 2, low: 3 };
+// These tell of something that happened, and "cause gone" would read as an all-clear.
+const EVENTS = ["gas_total_carried", "gas_estimated", "restarted", "load_in_doubt", "out_of_tolerance"];
 
 /** The one that most needs an operator comes first. */
 export function alarmsOf(lines) {
@@ -62,11 +64,12 @@ const text = (alarm, part) => sayOr(`alarm.${alarm.code}.${part}`, alarm[part]);
 
 function row(alarm, body, extra = null) {
   const { line, code } = alarm;
+  const returned = !alarm.active && !EVENTS.includes(code);
   const tags = [
     line.name,
     timeOfDay(alarm.raised_at),
     alarm.first_out && say("alarms.first_out"),
-    !alarm.active && say("alarms.returned"),
+    returned && say("alarms.returned"),
     alarm.acknowledged && say("alarms.acknowledged"),
   ];
   const title = html(
@@ -78,7 +81,7 @@ function row(alarm, body, extra = null) {
   const acknowledge = () => line.command("Acknowledge", code);
   return html(
     "div",
-    { class: `alarm ${alarm.priority} ${alarm.active ? "" : "returned"}`, "data-code": code },
+    { class: `alarm ${alarm.priority} ${returned ? "returned" : ""}`, "data-code": code },
     mark(alarm),
     html("div", {}, title, body),
     extra,

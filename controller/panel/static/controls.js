@@ -24,7 +24,6 @@ export function drawControls(line, showCertificate) {
   $("#choice").hidden = $("#target-field").hidden = state !== "idle";
   $("#override-field").hidden = !draft.blocked;
   $("#plan").hidden = $("#confirm-field").hidden = state !== "armed";
-  $("#guidance").hidden = state === "idle" || state === "armed";
   if (state === "idle") drawRecipes(line);
   if (state === "armed") drawPlan(line);
   const weighing = ["held", "aborted"].includes(state) && !line.get("AtRest");
@@ -39,6 +38,8 @@ export function drawControls(line, showCertificate) {
     const names = commands.filter((command) => command.why === why).map(({ label }) => label);
     return say("notice.unavailable", { command: names.join(", "), why });
   });
+  // There is room for one of the two, and what stands in the way matters more.
+  $("#guidance").hidden = state === "idle" || state === "armed" || reasons.length > 0;
   redraw($("#reasons"), reasons, () => reasons.map((reason) => html("p", {}, reason)));
 }
 
@@ -153,16 +154,15 @@ function drawPlan(line) {
   redraw($("#plan"), plan, () => {
     if (!plan) return [];
     return [
-      html("p", { class: "amount" }, `${plain(plan.target_kg)} kg`),
-      row("plan.liquid", say("plan.on_line", { liquid: liquidName(plan.liquid), line: line.name })),
+      html("p", { class: "amount" }, html("b", {}, `${plain(plan.target_kg)} kg`), ` ${liquidName(plan.liquid)}`),
+      plan.vent && html("p", { class: "warning" }, say("plan.vents")),
+      plan.overridden && html("p", { class: "warning" }, say("plan.overridden")),
       row("plan.recipe", plan.recipe),
       row("plan.tolerance", `± ${rounded(plan.tolerance_kg)} kg`),
       row("plan.uncertainty", `± ${rounded(plan.uncertainty_kg)} kg`),
       row("plan.pressure", `${plain(plan.pressure_kpa_gauge)} kPa`),
       row("plan.gas", `${rounded(plan.gas_kg_saturated)} – ${rounded(plan.gas_kg_dry)} kg`),
       plan.prime_kg > 0 && row("plan.prime", `${plain(plan.prime_kg)} kg`),
-      plan.vent && html("p", { class: "warning" }, say("plan.vents")),
-      plan.overridden && html("p", { class: "warning" }, say("plan.overridden")),
       !plan.traceable && html("p", { class: "quiet" }, say("plan.untraceable")),
     ];
   });

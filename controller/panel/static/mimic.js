@@ -8,10 +8,11 @@ const STEPS = [
 ];
 
 for (const valve of all("#mimic .valve")) {
+  const [nameY, positionY] = (valve.dataset.labels ?? "-28 42").split(" ");
   valve.append(
     svg("path", { d: "M-24-16v32l48-32v32z" }),
-    svg("text", { y: -28, "data-word": `valve.${valve.dataset.valve}` }),
-    svg("text", { y: 42, class: "live" }),
+    svg("text", { y: nameY, "data-word": `valve.${valve.dataset.valve}` }),
+    svg("text", { y: positionY, class: "live" }),
   );
 }
 
@@ -68,9 +69,9 @@ function drawValves(line) {
 
 export function drawLoad(line) {
   $("#load").hidden = !line.loading;
+  setText($("#load-recipe"), line.loading ? say("load.recipe", { recipe: line.get("ActiveRecipe") }) : "");
   if (!line.loading) return;
   const { decimals } = line;
-  setText($("#load-recipe"), line.get("ActiveRecipe") ?? "");
   line.show($("#delivered span"), "DeliveredKg", decimals);
   $("#progress").value = clamp(shareLoaded(line));
   const order = { target: plain(line.get("TargetKg")), tolerance: rounded(line.get("ToleranceKg")) };
@@ -94,6 +95,7 @@ export function drawLoad(line) {
   ["third", "fourth"].forEach((cell, index) => {
     setText($(`#${cell}-name`), say(cells[index][0]));
     setText($(`#${cell}`), cells[index][1]);
+    $(`#${cell}`).className = $("#delivered span").className;
   });
 }
 

@@ -34,7 +34,7 @@ export function sayReason(reason) {
 const sayName = (name) => words[`state.${name}`] ?? words[`alarm.${name}`] ?? words[`role.${name}`] ?? name;
 
 export function figure(value, decimals, unit = "") {
-  const digits = typeof value === "number" ? value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "") : "– –";
+  const digits = typeof value === "number" ? value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "").replace("-", "−") : "– –";
   return `${digits} ${unit}`.trim();
 }
 
