@@ -46,8 +46,8 @@ def demo(
     out = console(stderr=as_json)
     with LiveStand(folder, [LineSetup(seed=seed)], faults) as stand:
         out.print(
-            "A simulated stand is running: an MT-SICS scale and an Alicat gas meter on serial\n"
-            "lines, and WAGO I/O on Modbus TCP. The real `fuelctl fill` now loads water from it,\n"
+            "A simulated stand is running: an MT-SICS scale and an Alicat gas meter on serial "
+            "lines, and WAGO I/O on Modbus TCP. The real `fuelctl fill` now loads water from it, "
             "knowing nothing of its flows or delays. This takes about a minute and a half.\n"
         )
         result = run_fill(stand, folder / "data")
