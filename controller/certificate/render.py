@@ -46,7 +46,8 @@ class AlarmRow(NamedTuple):
     code: str
     first_out: bool
     priority: str
-    text: str
+    cause: str
+    detail: str
 
 
 def certificate_html(data_dir: Path, fill_id: str) -> str:
@@ -68,7 +69,7 @@ def render(fill: Fill, trace: Sequence[TracePoint]) -> str:
     vent = next((VentCheck.from_json(e.body) for e in fill.entries if e.kind == "vent_check"), None)
     started = [point for point in trace if point.state not in (State.IDLE, State.ARMED)]
     last_seconds = last_seconds_svg(started, recipe, fill.metered.delivered_kg, fill.uncertainty_kg)
-    places = decimal_places(fill.uncertainty_kg or fill.stand.division_kg)
+    places = _decimal_places(fill.uncertainty_kg or fill.stand.division_kg)
     return (
         _environment()
         .get_template("certificate.html")
@@ -90,19 +91,14 @@ def render(fill: Fill, trace: Sequence[TracePoint]) -> str:
             alarms=list(_alarms(fill.entries)),
             log=list(_log(fill.entries)),
             kg=lambda value, sign="": f"{value:{sign}z.{places}f}".replace("-", "−"),
-            kg_up=lambda value: f"{rounded_up(value, places):.{places}f}",
             fine_kg=lambda value: f"{value:z.{places + 1}f}".replace("-", "−"),
         )
     )
 
 
-def decimal_places(uncertainty_kg: float) -> int:
+def _decimal_places(uncertainty_kg: float) -> int:
     """Those that give the uncertainty two significant figures."""
     return max(1 - math.floor(math.log10(uncertainty_kg)), 0)
-
-
-def rounded_up(value: float, places: int) -> float:
-    return math.ceil(round(value * 10.0**places, 6)) / 10.0**places
 
 
 def _environment() -> jinja2.Environment:
@@ -161,9 +157,10 @@ def _alarms(entries: Sequence[Entry]) -> Iterator[AlarmRow]:
         was, before[code] = before.get(code, AlarmState.NORMAL), state
         momentary = state == AlarmState.RETURNED and was in (AlarmState.NORMAL, state)
         if state == AlarmState.UNACKNOWLEDGED or momentary:
-            kind = ALARMS[AlarmCode(code)]
-            text = f"{kind.cause} {entry.body['detail']}"
-            yield AlarmRow(entry.at, code, entry.body["first_out"], kind.priority, text)
+            kind, first_out = ALARMS[AlarmCode(code)], entry.body["first_out"]
+            yield AlarmRow(
+                entry.at, code, first_out, kind.priority, kind.cause, entry.body["detail"]
+            )
 
 
 def _log(entries: Sequence[Entry]) -> Iterator[LogRow]:

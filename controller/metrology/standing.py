@@ -48,7 +48,8 @@ class Condition(Stored):
         return {True: "met", False: "NOT MET", None: "unknown"}[self.met]
 
     def finding(self) -> str:
-        return f"{self.instrument.label}, entry {self.key}: {self.found} (limit: {self.limit})"
+        what = f"{self.instrument.label} (entry {self.entry}), {self.name}"
+        return f"{what}: {self.found} (limit {self.limit})"
 
 
 class Standing(Stored):

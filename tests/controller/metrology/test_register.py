@@ -64,7 +64,7 @@ def test_with_none_entered_a_fill_runs_but_is_not_traceable():
 )
 def test_each_published_condition_blocks_arming(figure, at_limit, beyond):
     assert clear(calibration(**{figure: at_limit})).refusal is None
-    assert "scale, entry 1" in clear(calibration(**{figure: beyond})).refusal
+    assert "scale (entry 1)" in clear(calibration(**{figure: beyond})).refusal
 
 
 def test_the_meter_has_its_own_limit_and_a_site_may_set_others():
