@@ -40,15 +40,16 @@ class Service:
         self.arguments += ["--data", self.data]
         self.exits = contextlib.ExitStack()
 
-    def start(self, **keywords):
+    def start(self, meanwhile=lambda: None, **keywords):
         self.process = self.exits.enter_context(
             rig.start("fuelctl", "serve", *self.arguments, **keywords)
         )
-        rig.wait_until(
-            lambda: "Serving" in self.process.stdout or self.process.popen.poll() is not None,
-            "the service",
-            timeout_s=90,
-        )
+
+        def has_started():
+            meanwhile()
+            return "Serving" in self.process.stdout or self.process.popen.poll() is not None
+
+        rig.wait_until(has_started, "the service", timeout_s=90)
         assert "Serving" in self.process.stdout, self.process.stderr
 
     def server_pid(self):

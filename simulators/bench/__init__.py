@@ -1,0 +1,1 @@
+"""The benchmark of the service: how well its scan keeps time under load."""

@@ -1,0 +1,27 @@
+"""An asyncio loop that does nothing but keep the scan's beat: the best this machine can do."""
+
+import asyncio
+from typing import NamedTuple
+
+from controller.runtime.clock import ticks
+from controller.runtime.statistics import Histogram
+
+
+class Beat(NamedTuple):
+    p99_ms: float
+    max_ms: float
+    missed: int
+
+
+def keep_beat(until_s: float) -> Beat:
+    return asyncio.run(_keep_beat(until_s))
+
+
+async def _keep_beat(until_s: float) -> Beat:
+    lateness, missed = Histogram(), 0
+    async for tick in ticks():
+        lateness.add(tick.late_s)
+        missed += tick.missed
+        if tick.time_s >= until_s:
+            break
+    return Beat(lateness.percentile_ms(99), lateness.max_ms, missed)

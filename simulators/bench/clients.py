@@ -1,0 +1,135 @@
+"""The load: HMIs that subscribe to everything, and a client that browses without pause."""
+
+import asyncio
+import logging
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+
+from controller.access.identity import Identity
+from controller.opcua.nodes import LINE_VARIABLES, SITE, SITE_VARIABLES, node_id
+from controller.opcua.standard import Attribute, Ids, standard
+
+SUBSCRIBERS = 10
+_PUBLISHING_MS = 100
+_NODES_PER_BROWSE = 100
+_NODES_PER_READ = 2000
+_SOAK_STAY_S = 20.0
+
+
+@dataclass(frozen=True)
+class Login:
+    endpoint: str
+    identity: Identity
+    server_certificate: Path
+    user: str
+    password: str
+
+    async def client(self) -> Client:
+        logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+        # A server that is browsed flat out is slow to answer, which is no reason to hang up.
+        client = Client(self.endpoint, timeout=30, watchdog_intervall=5)
+        client.application_uri = self.identity.uri
+        client.set_user(self.user)
+        client.set_password(self.password)
+        await client.set_security(
+            SecurityPolicyBasic256Sha256,
+            str(self.identity.certificate),
+            str(self.identity.key),
+            server_certificate=str(self.server_certificate),
+        )
+        return client
+
+
+@dataclass
+class Tally:
+    logins: int = 0
+    items: int = 0  # values notified, or nodes browsed
+
+    def datachange_notification(self, *_: Any) -> None:
+        self.items += 1
+
+
+def warm_up() -> None:
+    """Called only to have a worker import this module."""
+
+
+def subscribe(login: Login, lines: list[str], until_s: float, soak: bool) -> Tally:
+    tally = Tally()
+
+    async def all_at_once() -> None:
+        # In a soak they leave at different moments, and every other one without a goodbye.
+        stays_s = [_SOAK_STAY_S + n if soak else float("inf") for n in range(SUBSCRIBERS)]
+        await asyncio.gather(
+            *(
+                _watch(login, lines, until_s, stay_s, tally, rude=soak and n % 2 == 0)
+                for n, stay_s in enumerate(stays_s)
+            )
+        )
+
+    asyncio.run(all_at_once())
+    return tally
+
+
+async def _watch(
+    login: Login, lines: list[str], until_s: float, stay_s: float, tally: Tally, rude: bool
+) -> None:
+    nodes = [node_id(SITE, variable.name) for variable in SITE_VARIABLES]
+    nodes += [node_id(line, variable.name) for line in lines for variable in LINE_VARIABLES]
+    while time.monotonic() < until_s:
+        async with await login.client() as client:
+            tally.logins += 1
+            subscription = await client.create_subscription(_PUBLISHING_MS, tally)
+            await subscription.subscribe_data_change([client.get_node(node) for node in nodes])
+            await asyncio.sleep(min(stay_s, until_s - time.monotonic()))
+            if rude:
+                client.disconnect_socket()
+
+
+def browse(login: Login, until_s: float, soak: bool) -> Tally:
+    """Log in, browse and read the whole address space, and again. In a soak it rests between."""
+    tally = Tally()
+
+    async def again_and_again() -> None:
+        while time.monotonic() < until_s:
+            async with await login.client() as client:
+                tally.logins += 1
+                await _walk(client, until_s, tally)
+            if soak:
+                await asyncio.sleep(min(3 * _SOAK_STAY_S, until_s - time.monotonic()))
+
+    asyncio.run(again_and_again())
+    return tally
+
+
+async def _walk(client: Client, until_s: float, tally: Tally) -> None:
+    found = [standard(Ids.RootFolder)]
+    seen, done = set(found), 0
+    while done < len(found) and time.monotonic() < until_s:
+        batch = found[done : done + _NODES_PER_BROWSE]
+        request = ua.BrowseParameters(NodesToBrowse=[_children_of(node) for node in batch])
+        for result in await client.uaclient.browse(request):
+            new = {reference.NodeId for reference in result.References} - seen
+            seen |= new
+            found += new
+        done += len(batch)
+        tally.items += len(batch)
+    for start in range(0, done, _NODES_PER_READ):
+        await client.uaclient.read_attributes(
+            found[start : start + _NODES_PER_READ], Attribute.Value
+        )
+
+
+def _children_of(node: ua.NodeId) -> ua.BrowseDescription:
+    return ua.BrowseDescription(
+        node,
+        ua.BrowseDirection.Forward,
+        standard(Ids.HierarchicalReferences),
+        IncludeSubtypes=True,
+        ResultMask=ua.UInt32(ua.BrowseResultMask.All),
+    )

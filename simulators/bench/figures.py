@@ -1,0 +1,110 @@
+"""What the benchmark found, held against the targets."""
+
+from dataclasses import dataclass
+from statistics import median
+from typing import NamedTuple
+
+from controller.runtime.clock import PERIOD_S
+
+LATENESS_RATIO = 1.5
+MISSED_PERCENT = 0.1
+READING_TO_WRITE_MS = 2000 * PERIOD_S
+CPU_PERCENT = 25.0
+MEMORY_MB = 150.0
+GROWTH_MB = 5.0
+
+
+class Memory(NamedTuple):
+    time_s: float
+    control_mb: float
+    opcua_mb: float
+
+
+class Row(NamedTuple):
+    what: str
+    found: str
+    target: str = ""
+    met: bool | None = None
+
+
+def by_minute(samples: list[Memory]) -> list[Memory]:
+    """Medians, for a login's password hash takes tens of megabytes for a moment."""
+    minutes: dict[int, list[Memory]] = {}
+    for sample in samples:
+        minutes.setdefault(int(sample.time_s // 60), []).append(sample)
+    return [
+        Memory(
+            round(group[-1].time_s),
+            round(median(sample.control_mb for sample in group), 1),
+            round(median(sample.opcua_mb for sample in group), 1),
+        )
+        for group in minutes.values()
+    ]
+
+
+@dataclass(frozen=True)
+class Figures:
+    seconds: float
+    soak: bool
+    scans: int
+    missed_scans: int
+    lateness_p99_ms: float
+    lateness_max_ms: float
+    bare_loop_p99_ms: float
+    bare_loop_max_ms: float
+    bare_loop_missed: int
+    work_p99_ms: float
+    valve_writes: int
+    reading_to_write_p99_ms: float | None
+    control_cpu_percent: float
+    control_memory_mb: float
+    opcua_cpu_percent: float
+    memory: list[Memory]
+    fills: int
+    holds: int
+    logins: int
+    values_notified: int
+    nodes_browsed: int
+
+    def rows(self) -> list[Row]:
+        missed_percent = 100 * self.missed_scans / max(1, self.scans + self.missed_scans)
+        limit_ms, write_ms = LATENESS_RATIO * self.bare_loop_p99_ms, self.reading_to_write_p99_ms
+        rows = [
+            Row("Bare loop's lateness, p99", f"{self.bare_loop_p99_ms:.2f} ms"),
+            _within("Scan's lateness, p99", self.lateness_p99_ms, limit_ms, "ms"),
+            Row(
+                "Worst lateness: bare, scan",
+                f"{self.bare_loop_max_ms:.1f}, {self.lateness_max_ms:.1f} ms",
+            ),
+            Row(
+                "Missed: bare, scan",
+                f"{self.bare_loop_missed}, {self.missed_scans} of {self.scans}",
+            ),
+            _within("Scans missed", missed_percent, MISSED_PERCENT, "%"),
+            Row("Work in a scan, p99", f"{self.work_p99_ms:.2f} ms"),
+            Row("Reading to valve write, p99", "no valve moved", met=False)
+            if write_ms is None
+            else _within("Reading to valve write, p99", write_ms, READING_TO_WRITE_MS, "ms"),
+            _within("Control process, CPU", self.control_cpu_percent, CPU_PERCENT, "% of a core"),
+            _within("Control process, most memory", self.control_memory_mb, MEMORY_MB, "MB"),
+            Row("OPC UA process, CPU", f"{self.opcua_cpu_percent:.0f} % of a core"),
+            Row("OPC UA process, memory", f"{self.memory[-1].opcua_mb:.0f} MB"),
+        ]
+        if self.soak:
+            # The first third is left to caches and buffers that fill once.
+            warm, last = self.memory[len(self.memory) // 3], self.memory[-1]
+            rows += [
+                _within(
+                    "Control process, growth", last.control_mb - warm.control_mb, GROWTH_MB, "MB"
+                ),
+                _within("OPC UA process, growth", last.opcua_mb - warm.opcua_mb, GROWTH_MB, "MB"),
+            ]
+        return rows
+
+    @property
+    def targets_met(self) -> bool:
+        return all(row.met is not False for row in self.rows())
+
+
+def _within(what: str, found: float, limit: float, unit: str) -> Row:
+    return Row(what, f"{found:.3g} {unit}", f"at most {limit:.3g}", found <= limit)

@@ -1,0 +1,153 @@
+"""Runs the real `fuelctl serve` on a simulated two-line stand, loads it and measures it."""
+
+import asyncio
+import contextlib
+import multiprocessing
+import secrets
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from multiprocessing.pool import AsyncResult, Pool
+from pathlib import Path
+from typing import Any
+
+from controller.access.identity import ensure_identity, server_certificate_path
+from controller.access.roles import Role
+from controller.access.trust import TrustList
+from controller.access.users import Users
+from controller.core.states import State
+from controller.errors import InputError
+from controller.opcua.nodes import SITE, node_id
+from simulators.bench import bare, clients, crew, usage
+from simulators.bench.figures import Figures, Memory, by_minute
+from simulators.live.setup import LineSetup
+from simulators.live.stand import LiveStand
+
+_LINES = (
+    LineSetup("oxidizer", seed=1, target_kg=8.0, recipe={"vent": True}),
+    LineSetup("fuel", seed=2, scale="laumas-modbus", gas_meter="bronkhorst-modbus"),
+)
+_SCAN_NODES = {
+    "scans": "Scans",
+    "missed_scans": "MissedScans",
+    "lateness_p99_ms": "LatenessP99Ms",
+    "lateness_max_ms": "LatenessMaxMs",
+    "work_p99_ms": "WorkP99Ms",
+    "reading_to_write_p99_ms": "ReadingToWriteP99Ms",
+}
+_WIND_UP_S = 60.0
+
+
+def run_bench(folder: Path, seconds: float, soak: bool, tell: Callable[[float], None]) -> Figures:
+    """`tell` hears the seconds that have passed."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        endpoint = f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
+    data = folder / "data"
+    operator = _enrol(folder, data, endpoint)
+    with contextlib.ExitStack() as stack:
+        # The workers start first, so that their imports are no part of the load.
+        bare_loop, load = stack.enter_context(_workers(1)), stack.enter_context(_workers(2))
+        bare_loop.apply(bare.keep_beat, (0.0,))
+        load.apply(clients.warm_up)
+        site = {"opcua": {"endpoint": endpoint}}
+        stand = stack.enter_context(LiveStand(folder / "stand", _LINES, site=site))
+        pid = stack.enter_context(_service(stand, data, folder / "serve.log"))
+
+        until_s, viewer = time.monotonic() + seconds, replace(operator, user=Role.VIEWER.value)
+        pending: list[AsyncResult[Any]] = [
+            bare_loop.apply_async(bare.keep_beat, (until_s,)),
+            load.apply_async(clients.subscribe, (viewer, list(stand.lines), until_s, soak)),
+            load.apply_async(clients.browse, (viewer, until_s, soak)),
+        ]
+        measured = asyncio.run(_Watch(stand, operator, pid, tell).run(until_s))
+        beat, subscribed, browsed = (result.get(_WIND_UP_S) for result in pending)
+    return Figures(
+        seconds=seconds,
+        soak=soak,
+        bare_loop_p99_ms=beat.p99_ms,
+        bare_loop_max_ms=beat.max_ms,
+        bare_loop_missed=beat.missed,
+        logins=subscribed.logins + browsed.logins,
+        values_notified=subscribed.items,
+        nodes_browsed=browsed.items,
+        **measured,
+    )
+
+
+def _workers(count: int) -> Pool:
+    ignore_ctrl_c = (signal.SIGINT, signal.SIG_IGN)
+    return multiprocessing.get_context("spawn").Pool(count, signal.signal, ignore_ctrl_c)
+
+
+def _enrol(folder: Path, data: Path, endpoint: str) -> clients.Login:
+    identity, password = ensure_identity(folder, "bench"), secrets.token_urlsafe()
+    TrustList(data).add(identity.certificate.read_bytes())
+    for role in (Role.VIEWER, Role.OPERATOR):
+        Users(data).add(role.value, role, password)
+    pinned = server_certificate_path(data)
+    return clients.Login(endpoint, identity, pinned, Role.OPERATOR.value, password)
+
+
+@contextlib.contextmanager
+def _service(stand: LiveStand, data: Path, log: Path) -> Iterator[int]:
+    command: list[str | Path] = [sys.executable, "-P", "-m", "controller", "serve"]
+    command += ["--site", stand.site_path, "--recipes", stand.recipes_dir, "--data", data]
+    with (
+        log.open("w") as errors,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as service,
+    ):
+        try:
+            if not (service.stdout and service.stdout.readline()):
+                raise InputError("the service did not start", *log.read_text().splitlines()[-5:])
+            yield service.pid
+        finally:
+            # The second signal gives up the last weighing, which nobody needs here.
+            for patience_s in (1, 10):
+                service.terminate()
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    service.wait(patience_s)
+            service.kill()
+
+
+@dataclass(frozen=True)
+class _Watch:
+    stand: LiveStand
+    operator: clients.Login
+    pid: int
+    tell: Callable[[float], None]
+
+    async def run(self, until_s: float) -> dict[str, Any]:
+        pids, began_s = (self.pid, *usage.children(self.pid)), time.monotonic()
+        cpu_before_s = list(map(usage.cpu_s, pids))
+        line, memory = self.stand.line(), []
+        states: Counter[str] = Counter()
+        async with await self.operator.client() as client:
+            filling = asyncio.create_task(crew.keep_filling(client, line, states))
+            while (now_s := time.monotonic()) < until_s and not filling.done():
+                memory.append(Memory(now_s - began_s, *map(usage.resident_mb, pids)))
+                self.tell(now_s - began_s)
+                await asyncio.sleep(min(1, until_s - now_s))
+            control_percent, opcua_percent = (
+                100 * (usage.cpu_s(pid) - before_s) / (now_s - began_s)
+                for pid, before_s in zip(pids, cpu_before_s, strict=True)
+            )
+            filling.cancel()
+            with contextlib.suppress(asyncio.CancelledError):
+                await filling
+            nodes = [client.get_node(node_id(SITE, name)) for name in _SCAN_NODES.values()]
+            scan = dict(zip(_SCAN_NODES, await client.read_values(nodes), strict=True))
+        return {
+            **scan,
+            "valve_writes": len(line.output_log),
+            "control_cpu_percent": control_percent,
+            "control_memory_mb": max(sample.control_mb for sample in memory),
+            "opcua_cpu_percent": opcua_percent,
+            "memory": by_minute(memory),
+            "fills": states[State.COMPLETE] or states[State.VENTING],
+            "holds": states[State.HELD],
+        }

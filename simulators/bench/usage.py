@@ -1,0 +1,29 @@
+"""What a process uses, from Linux's /proc."""
+
+import contextlib
+import os
+from pathlib import Path
+
+
+def _stat(pid: int) -> list[str]:
+    """The fields after the name, which may hold spaces: the third of proc(5) comes first."""
+    return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+
+
+def cpu_s(pid: int) -> float:
+    fields = _stat(pid)
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_mb(pid: int) -> float:
+    return int(_stat(pid)[21]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def children(pid: int) -> list[int]:
+    found = []
+    for entry in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            state, parent, *_ = _stat(int(entry.name))
+            if int(parent) == pid and state != "Z":
+                found.append(int(entry.name))
+    return found
