@@ -97,8 +97,8 @@ class Session:
             return
         problems = [f"line {self._line}: {verb} was refused: {refusal.rstrip('.')}."]
         for alarm in self._now.alarms:
-            if alarm.active and ALARMS[alarm.code].holds:
-                problems += fill_text.alarm_lines(alarm.code, alarm.detail)
+            if alarm.active and not self._telling_alarms:
+                self._tell(alarm.code, alarm.detail)
         if cause := self._runtime.disk_fault:
             problems.append(f"{self._runtime.data_dir}: {cause}")
         raise InputError(*problems, _NOTHING_MOVED)
