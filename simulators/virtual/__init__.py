@@ -1,0 +1,1 @@
+"""The production core against the simulated plant, in virtual time."""
