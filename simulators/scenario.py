@@ -1,5 +1,7 @@
 """Scenario files: faults that fire at a time, or once a mass has truly been delivered."""
 
+import difflib
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +11,7 @@ from pydantic import BaseModel, Field, field_validator, model_validator
 
 from controller.config.documents import STRICT, faults, read_document, validate
 from controller.errors import InputError
-from simulators.plant.faults import Fault, FaultKind
+from simulators.plant.faults import VALVE_FAULTS, Fault, FaultKind
 from simulators.plant.spec import VALVE_NAMES
 
 
@@ -52,7 +54,7 @@ class FaultTable(BaseModel):
     kind: str
     valve: str = Fault.valve
     size: Annotated[float, Field(ge=-1e6, le=1e6)] | None = None
-    duration_s: Annotated[float, Field(gt=0)] | None = None
+    duration_s: Annotated[float, Field(gt=0, le=1e6)] | None = None
 
     @field_validator("kind")
     @classmethod
@@ -68,6 +70,12 @@ class FaultTable(BaseModel):
     def _has_a_possible_size(self) -> Self:
         if self.size is not None and self.size < 0 and self.kind != FaultKind.SCALE_LEANT_ON:
             raise ValueError(f"the size of {self.kind} cannot be negative")
+        return self
+
+    @model_validator(mode="after")
+    def _needs_its_valve(self) -> Self:
+        if self.valve != Fault.valve and self.kind not in VALVE_FAULTS:
+            raise ValueError(f"{self.kind} takes no valve; {', '.join(sorted(VALVE_FAULTS))} do")
         return self
 
     def to_fault(self) -> Fault:
@@ -96,7 +104,7 @@ class _ScenarioFile(BaseModel):
 def load_scenario(path: Path) -> Scenario:
     file, problems = validate(_ScenarioFile, read_document(path))
     if file is None:
-        raise faults(path, problems)
+        raise faults(path, [_counted_from_one(problem) for problem in problems])
     return Scenario(
         tuple(
             Cue(table.to_fault(), table.at_s, table.at_kg, table.line and table.line.lower())
@@ -112,8 +120,14 @@ def parse_fault(fields: Mapping[str, object]) -> Fault:
     return table.to_fault()
 
 
+def _counted_from_one(problem: str) -> str:
+    return re.sub(r"^fault\.(\d+)[.:] ?", lambda found: f"fault {int(found[1]) + 1}: ", problem)
+
+
 def _one_of(word: str, choices: Collection[str]) -> str:
-    word = word.lower().replace("-", "_")
+    word = word.lower().replace("-", "_").replace(" ", "_")
     if word not in choices:
-        raise ValueError(f"{word!r} is unknown; use one of {', '.join(choices)}")
+        near = difflib.get_close_matches(word[:80], choices, n=1, cutoff=0.8)
+        advice = f"did you mean {near[0]}?" if near else f"use one of {', '.join(choices)}"
+        raise ValueError(f"{word[:80]!r} is unknown; {advice}")
     return word

@@ -11,7 +11,7 @@ from simulators.cli.options import ScenarioOption, SeedOption
 from simulators.live.demo import comparison, new_run_folder, run_fill, write_certificate
 from simulators.live.setup import TOLERANCE_PERCENT, LineSetup
 from simulators.live.stand import LiveStand
-from simulators.scenario import load_scenario
+from simulators.scenario import Scenario, load_scenario
 
 app = typer.Typer()
 
@@ -41,7 +41,7 @@ def demo(
         return
     if port is not None:
         raise InputError("--port is for --panel")
-    faults = load_scenario(scenario) if scenario else None
+    faults = load_scenario(scenario) if scenario else Scenario()
     folder = new_run_folder(parent)
     out = console(stderr=as_json)
     with LiveStand(folder, [LineSetup(seed=seed)], faults) as stand:
@@ -50,7 +50,7 @@ def demo(
             "lines, and WAGO I/O on Modbus TCP. The real `fuelctl fill` now loads water from it, "
             "knowing nothing of its flows or delays. This takes about a minute and a half.\n"
         )
-        result = run_fill(stand, folder / "data")
+        result = run_fill(stand, folder / "data", faults)
     if result is None:
         raise typer.Exit(EXIT_NOT_GOOD)
     certificate = folder / "certificate.html"

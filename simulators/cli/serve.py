@@ -13,10 +13,11 @@ from controller.errors import InputError
 from simulators.cli.options import DEFAULT_FOLDER, FolderOption, ScenarioOption, SeedOption
 from simulators.devices.catalog import STAND_INS
 from simulators.live.choices import device_setups, line_setups, with_real_devices
+from simulators.live.host import HOST_FAULTS
 from simulators.live.setup import LineSetup
 from simulators.live.signals import on_stop_signals
 from simulators.live.stand import LiveStand
-from simulators.scenario import load_scenario
+from simulators.scenario import Scenario, load_scenario
 
 app = typer.Typer()
 
@@ -82,18 +83,20 @@ def serve(
     if real and site:
         setup = with_real_devices(setup, real, site, line)
     lines = line_setups(setup, case or ["bench"])
-    stand = LiveStand(folder, lines, load_scenario(scenario) if scenario else None)
+    faults = load_scenario(scenario) if scenario else Scenario()
+    stand = LiveStand(folder, lines, faults)
     stopping = threading.Event()
     with on_stop_signals(stopping.set), stand:
         out = console(stderr=as_json)
-        _introduce(stand, folder, out)
+        hosted = any(cue.fault.kind in HOST_FAULTS for cue in faults.cues)
+        _introduce(stand, folder, out, hosted=hosted)
         if as_json:
             recipes = {name: str(line.recipe_path) for name, line in stand.lines.items()}
             print_json({"site": str(stand.site_path), "recipes": recipes})
         _narrate(stand, stopping, out)
 
 
-def _introduce(stand: LiveStand, folder: Path, out: Console) -> None:
+def _introduce(stand: LiveStand, folder: Path, out: Console, *, hosted: bool) -> None:
     rows = []
     for line in stand.lines.values():
         rows.append(f"Line {line.name}: {line.target_kg:g} kg of {line.spec.liquid}")
@@ -105,10 +108,12 @@ def _introduce(stand: LiveStand, folder: Path, out: Console) -> None:
     recipe = folder / stand.line().recipe_path.relative_to(stand.folder)
     fill = ["--site", folder / stand.site_path.name, "--recipe", recipe, "--data", folder / "data"]
     elsewhere = [] if folder == DEFAULT_FOLDER else ["--dir", folder]
+    controller = ["fuelsim", "run", *elsewhere] if hosted else ["fuelctl"]
     rows += [
         "The simulated stand is running; Ctrl-C stops it. In another terminal, try",
-        "  " + shlex.join(["fuelctl", "fill", *map(str, fill)]),
+        "  " + shlex.join(map(str, [*controller, "fill", *fill])),
         "  " + shlex.join(["fuelsim", "inject", "emergency_stop", *map(str, elsewhere)]),
+        "  " + shlex.join(["fuelsim", "inject", "--refill", *map(str, elsewhere)]),
     ]
     out.print("\n".join(rows), soft_wrap=True)
 
@@ -121,6 +126,9 @@ def _narrate(stand: LiveStand, stopping: threading.Event, out: Console) -> None:
             state = "open: " + ", ".join(sorted(line.outputs_on)) if line.outputs_on else "all shut"
             if faults := line.faults:
                 state += "; fault: " + ", ".join(faults)
+            news = [line.news.popleft() for _ in range(len(line.news))]
             if state != told[name]:
                 told[name] = state
-                out.print(f"{name}: {line.true_kg:9.3f} kg in the stage; {state}", soft_wrap=True)
+                news.append(state)
+            for text in news:
+                out.print(f"{name}: {line.true_kg:9.3f} kg in the stage; {text}", soft_wrap=True)

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError
-from simulators.live.fill import FUELCTL, interrupt, result_of, start_fill
+from simulators.live.fill import FUELCTL, as_guest, interrupt, result_of, start_fill
 from simulators.live.signals import on_stop_signals
 from simulators.live.stand import LiveStand
+from simulators.plant.faults import FaultKind
+from simulators.scenario import Scenario
 
 
 def new_run_folder(parent: Path) -> Path:
@@ -29,12 +31,14 @@ def new_run_folder(parent: Path) -> Path:
         raise InputError(f"cannot write in {parent}: {error.strerror}; give --dir") from error
 
 
-def run_fill(stand: LiveStand, data: Path) -> dict[str, Any] | None:
+def run_fill(stand: LiveStand, data: Path, scenario: Scenario) -> dict[str, Any] | None:
     """The fill's result with `true_kg`. A controller that a fault kills is started again."""
     line = stand.line()
     recipe: Path | None = line.recipe_path
+    from_within = any(cue.fault.kind is FaultKind.TASK_EXCEPTION for cue in scenario.cues)
+    program = as_guest(stand.folder) if from_within else FUELCTL
     while True:
-        fill = start_fill(stand.site_path, recipe, data)
+        fill = start_fill(stand.site_path, recipe, data, program=program)
         stand.attach(fill)
         with on_stop_signals(lambda: interrupt(fill)):  # noqa: B023 (ends with this turn)
             result = result_of(fill)

@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,13 +12,22 @@ from typing import IO, Any
 FUELCTL = (sys.executable, "-P", "-m", "controller")
 
 
+def as_guest(stand_folder: Path) -> tuple[str, ...]:
+    """In place of FUELCTL, for a controller that every host fault can reach."""
+    return (sys.executable, "-P", "-m", "simulators", "run", "--dir", str(stand_folder))
+
+
 def start_fill(
-    site: Path, recipe: Path | None, data: Path, progress: IO[bytes] | None = None
+    site: Path,
+    recipe: Path | None,
+    data: Path,
+    progress: IO[bytes] | None = None,
+    program: Sequence[str] = FUELCTL,
 ) -> subprocess.Popen[bytes]:
     """With no recipe it resumes. It has its own session, so a Ctrl-C must be passed on to it."""
     what = ["--recipe", str(recipe)] if recipe else ["--resume"]
     return subprocess.Popen(
-        [*FUELCTL, "fill", "--site", str(site), *what, "--data", str(data), "--yes", "--json"],
+        [*program, "fill", "--site", str(site), *what, "--data", str(data), "--yes", "--json"],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=progress,

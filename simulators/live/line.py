@@ -1,6 +1,7 @@
 """One line of a live stand: its plant, its stand-ins, and what can be done to them."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from simulators.devices.realtime import OutputChange, RealTimePlant
 from simulators.live.host import HOST_FAULTS, Host
 from simulators.live.setup import LineSetup, RealDevice
 from simulators.live.wiring import Caller, LiveDevice, Wiring
-from simulators.plant.faults import Fault, FaultKind
+from simulators.plant.faults import VALVE_FAULTS, Fault, FaultKind
 from simulators.plant.plant import Plant
 from simulators.scenario import Scenario, Script
 
@@ -34,9 +35,12 @@ _MOMENTARY = {
     FaultKind.GAS_TOTAL_RESET,
     FaultKind.FRAME_LOST,
     FaultKind.SCAN_STALL,
+    FaultKind.TASK_EXCEPTION,
     FaultKind.CONTROLLER_KILLED,
     FaultKind.POWER_LOSS,
 }
+_NEWS_KEPT = 20
+_NEEDS_A_GUEST = "needs a controller that was started with `fuelsim run`"
 
 
 class LiveLine:
@@ -50,6 +54,7 @@ class LiveLine:
         self.target_kg: float = setup.recipe_document(self.spec)["target_kg"]
         self.field = RealTimePlant(Plant(self.spec, setup.seed))
         self.neighbour: LiveLine | None = None
+        self.news: deque[str] = deque(maxlen=_NEWS_KEPT)  # what `faults` will never show
         self._host = host
         self._call = call
         self._script = Script(Scenario())
@@ -92,7 +97,7 @@ class LiveLine:
 
     @property
     def faults(self) -> list[FaultKind]:
-        return [kind for kind in FaultKind if self.field.plant.faulty(kind)]
+        return [k for k in FaultKind if k not in _MOMENTARY and self.field.plant.faulty(k)]
 
     def shut_after_s(self, since_s: float) -> float | None:
         """How long after that moment the liquid outputs were all off; None if not yet."""
@@ -120,8 +125,10 @@ class LiveLine:
             }
         )
 
-    def obstacle(self, kind: FaultKind) -> str | None:
+    def obstacle(self, fault: Fault | FaultKind) -> str | None:
         """Why this fault can never be injected here."""
+        fault = fault if isinstance(fault, Fault) else Fault(fault)
+        kind = fault.kind
         role = "io" if kind in _IN_THE_IO_BLOCK else None
         if kind.startswith("scale_"):
             role = "scale"
@@ -129,8 +136,12 @@ class LiveLine:
             role = "gas_meter"
         if role and role not in self._devices:
             return f"{kind} needs a simulated {role}, and that of line {self.name} is real"
-        if kind is FaultKind.TASK_EXCEPTION:
-            return f"{kind} cannot be caused from outside the controller; use `fuelsim faults`"
+        if kind in VALVE_FAULTS and fault.valve == "fine" and not self.spec.has_fine:
+            return f"{kind}: line {self.name} has no fine valve"
+        if kind is FaultKind.TRANSMITTER_FAILED and not self.spec.has_transmitter:
+            return f"{kind}: line {self.name} has no transmitter"
+        if self._host.process and self._misses(kind):
+            return f"{kind} {_NEEDS_A_GUEST}"
         if kind is FaultKind.OTHER_LINE_FLOWING and self.neighbour is None:
             return f"{kind} needs a stand with two lines"
         return None
@@ -138,12 +149,10 @@ class LiveLine:
     def inject(self, fault: Fault | FaultKind) -> float:
         """Returns the time at which it began."""
         fault = fault if isinstance(fault, Fault) else Fault(fault)
-        if obstacle := self.obstacle(fault.kind):
+        if obstacle := self.obstacle(fault):
             raise InputError(obstacle)
-        if fault.kind in HOST_FAULTS and self._host.process is None:
-            raise InputError(
-                f"{fault.kind} needs a controller that fuelsim started, as `fuelsim demo` does"
-            )
+        if self._misses(fault.kind):
+            raise InputError(f"{fault.kind} {_NEEDS_A_GUEST}")
         return self._call(lambda: self._begin(fault))
 
     def clear(self, kind: FaultKind | None = None) -> None:
@@ -168,11 +177,17 @@ class LiveLine:
             self._started_s = self.field.output_log[0].time_s
         if self._started_s is not None:
             for fault in self._script.due(time.monotonic() - self._started_s, self.true_kg):
-                self._begin(fault)
+                if self._misses(fault.kind):
+                    self.news.append(f"NOT injected: {fault.kind} {_NEEDS_A_GUEST}")
+                else:
+                    self._begin(fault)
         if self.neighbour:
             # Its isolation valve stays shut: the read-back is what the controller must notice.
             forced = self.field.plant.faulty(FaultKind.OTHER_LINE_FLOWING)
             self.neighbour.field.force(frozenset({"coarse"} if forced else ()))
+
+    def _misses(self, kind: FaultKind) -> bool:
+        return kind in HOST_FAULTS and not self._host.reaches(kind)
 
     def _begin(self, fault: Fault) -> float:
         self.field.catch_up()
@@ -182,5 +197,8 @@ class LiveLine:
         if fault.kind is FaultKind.FRAME_LOST:
             for device in self._devices.values():
                 device.lose_frame()
-        self.field.plant.inject(replace(fault, duration_s=0) if fault.kind in _MOMENTARY else fault)
+        if fault.kind in _MOMENTARY:
+            self.news.append(f"fault: {fault.kind}")
+            fault = replace(fault, duration_s=0)
+        self.field.plant.inject(fault)
         return began_s

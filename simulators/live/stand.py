@@ -25,7 +25,6 @@ T = TypeVar("T")
 
 _TICK_S = 0.02
 _CALL_TIMEOUT_S = 30.0
-_BANNER = "# Written by fuelsim, and written again each time that it starts here.\n"
 
 
 class LiveStand:
@@ -89,7 +88,7 @@ class LiveStand:
     def _rehearse(self, scenario: Scenario) -> None:
         for cue in scenario.cues:
             for line in [self.line(cue.line)] if cue.line else self.lines.values():
-                if obstacle := line.obstacle(cue.fault.kind):
+                if obstacle := line.obstacle(cue.fault):
                     raise InputError(f"scenario: {obstacle}")
         for line in self.lines.values():
             line.play(scenario)
@@ -138,13 +137,13 @@ class LiveStand:
             if isinstance(line.setup.io, RealDevice):
                 stack.callback((await follow(line.setup.io.table, line.field)).cancel)
         self._write_files()
-        control = ControlServer(self.folder, self.line)
+        control = ControlServer(self.folder, self.line, self._host)
         stack.callback(control.close)
         await control.open()
 
     def _claim_folder(self, stack: contextlib.ExitStack) -> None:
         for path in (self.site_path, *(line.recipe_path for line in self.lines.values())):
-            if path.exists() and not path.read_bytes().startswith(_BANNER.encode()):
+            if path.exists() and not _is_ours(path):
                 raise InputError(f"{path} is not fuelsim's to overwrite; use another folder")
         self.recipes_dir.mkdir(parents=True, exist_ok=True)
         lock = stack.enter_context((self.folder / "stand.lock").open("w"))
@@ -161,7 +160,21 @@ class LiveStand:
             **self._site_keys,
             "lines": {name: line.site_table for name, line in self.lines.items()},
         }
-        self.site_path.write_text(_BANNER + tomli_w.dumps(site), encoding="utf-8")
+        _write(self.site_path, site)
+        for old in filter(_is_ours, self.recipes_dir.glob("*.toml")):
+            old.unlink()  # it may be for a line that is gone
         for line in self.lines.values():
-            recipe = line.setup.recipe_document(line.spec)
-            line.recipe_path.write_text(_BANNER + tomli_w.dumps(recipe), encoding="utf-8")
+            _write(line.recipe_path, line.setup.recipe_document(line.spec))
+
+
+def _is_ours(path: Path) -> bool:
+    """The banner names the file, so that a user's copy under another name is the user's."""
+    return path.is_file() and path.read_bytes().startswith(_banner(path).encode())
+
+
+def _banner(path: Path) -> str:
+    return f"# fuelsim writes {path.name} afresh each time that it starts here. Edit a copy.\n"
+
+
+def _write(path: Path, document: Mapping[str, Any]) -> None:
+    path.write_text(_banner(path) + tomli_w.dumps(document), encoding="utf-8")

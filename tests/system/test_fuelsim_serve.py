@@ -24,6 +24,12 @@ def ready(serve):
     return serve
 
 
+def run_fill(stand):
+    files = ["--site", stand.site_path, "--recipe", stand.line().recipe_path]
+    fill = ["fill", *files, "--data", stand.folder / "data", "--yes", "--json"]
+    return rig.start("fuelsim", "run", "--dir", stand.folder, *fill)
+
+
 def test_two_lines_take_faults_while_they_run(tmp_path):
     def inject(*args):
         return rig.fuelsim("inject", *args, "--json", cwd=tmp_path)
@@ -53,6 +59,49 @@ def test_a_user_s_site_file_is_never_overwritten(tmp_path):
     with pytest.raises(InputError, match="overwrite"), rig.stand(tmp_path):
         pass
     assert (tmp_path / "stand/site.toml").read_text() == "mine"
+
+
+def test_a_restart_removes_its_own_old_recipes_but_not_a_user_s_copy(tmp_path):
+    with rig.stand(tmp_path) as stand:
+        shutil.copy(stand.line().recipe_path, stand.recipes_dir / "mine.toml")
+    with rig.stand(tmp_path, name="fuel") as stand:
+        assert {path.stem for path in stand.recipes_dir.iterdir()} == {"fuel", "mine"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "alarm"),
+    [
+        ("task_exception", "task_failed"),
+        ("scan_stall", "scan_overrun"),
+        ("disk_full", "disk_fault"),
+    ],
+)
+def test_host_faults_reach_a_controller_under_fuelsim_run(tmp_path, kind, alarm):
+    with rig.stand(tmp_path) as stand, run_fill(stand) as fill:
+        line = stand.line()
+        rig.wait_until(lambda: line.outputs_on, "the gas valve")
+        RemoteLine(stand.folder).inject(Fault(FaultKind(kind), duration_s=2))
+        done = fill.wait()
+        rig.wait_until(lambda: not line.outputs_on, "all outputs off")
+    assert (done.returncode, done.json["outcome"]) == (1, "held")
+    assert alarm in done.json["alarms"]
+
+
+def test_a_scenario_kills_a_controller_under_fuelsim_run(tmp_path):
+    scenario = Scenario((Cue(Fault(FaultKind.CONTROLLER_KILLED), at_s=0),))
+    with rig.stand(tmp_path, scenario=scenario) as stand, run_fill(stand) as fill:
+        assert fill.wait().returncode == -signal.SIGKILL
+        rig.wait_until(lambda: not stand.line().outputs_on, "the watchdog")
+        with pytest.raises(InputError, match="fuelsim run"):
+            stand.line().inject(FaultKind.DISK_FULL)
+
+
+def test_a_host_fault_with_no_controller_to_reach_is_reported(tmp_path):
+    scenario = Scenario((Cue(Fault(FaultKind.POWER_LOSS), at_s=0),))
+    with rig.stand(tmp_path, scenario=scenario) as stand:
+        line = stand.line()
+        line.call(lambda _: line.field.drive(frozenset({"vent"})))
+        assert rig.wait_until(lambda: line.news, "word of it")[0].startswith("NOT injected")
 
 
 def test_the_control_channel_needs_its_secret(tmp_path):

@@ -5,6 +5,8 @@ from simulators.devices.quirks import Quirk
 from simulators.live.choices import device_setups, line_setups
 from simulators.live.setup import DeviceSetup, LineSetup
 from simulators.live.stand import LiveStand
+from simulators.plant.faults import Fault, FaultKind
+from simulators.scenario import Cue, Scenario
 
 DRIVERS = {"scale": "laumas-modbus", "gas_meter": "alicat", "io": "wago-750"}
 
@@ -54,3 +56,17 @@ def test_a_bad_choice_is_refused_before_anything_is_written(
     with pytest.raises(InputError, match=complaint):
         stand_of(tmp_path, assignments, **keywords)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("cue", "complaint"),
+    [
+        (Cue(Fault(FaultKind.OUTPUT_DEAD, "fine"), at_s=1), "no fine valve"),
+        (Cue(Fault(FaultKind.TRANSMITTER_FAILED), at_s=1), "no transmitter"),
+        (Cue(Fault(FaultKind.OTHER_LINE_FLOWING), at_s=1), "two lines"),
+        (Cue(Fault(FaultKind.GAS_LEAK), at_s=1, line="fuel"), "no line 'fuel'"),
+    ],
+)
+def test_a_scenario_that_could_never_fire_is_refused(tmp_path, cue, complaint):
+    with pytest.raises(InputError, match=complaint):
+        LiveStand(tmp_path, [LineSetup(fine=False, transmitter=False)], Scenario((cue,)))
