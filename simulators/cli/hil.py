@@ -2,10 +2,13 @@
 
 import signal
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.control import Control
+from rich.segment import ControlType
 
 from controller.cli.common import (
     EXIT_NOT_GOOD,
@@ -16,10 +19,12 @@ from controller.cli.common import (
     print_json,
 )
 from controller.config.site import load_site
+from controller.config.text import printable
 from controller.errors import InputError
 from simulators.hil.bench import Bench, find_bench
 from simulators.hil.report import Finding, Verdict, as_document, as_junit, tally
 from simulators.hil.suite import Check, Stage, checks_for, chosen, run_checks
+from simulators.hil.wiring_checks import refuse_if_in_use
 from simulators.live.signals import on_stop_signals
 
 app = typer.Typer()
@@ -29,6 +34,7 @@ class _Terminal:
     def __init__(self, *, agreed: bool) -> None:
         self._agreed = agreed
         self._out = console(stderr=True)
+        self._begun: set[str] = set()  # the lines on which something has been moved
 
     def tell(self, text: str) -> None:
         self._out.print(text, soft_wrap=True)
@@ -37,14 +43,21 @@ class _Terminal:
         self._out.print(f"{question} [y/N] ", end="", soft_wrap=True)
         return sys.stdin.readline().strip().lower() in ("y", "yes")
 
-    def before(self, check: Check) -> None:
-        if check.stage is not Stage.LISTENING and not self._agreed:
+    def progress(self, text: str) -> None:
+        if self._out.is_terminal:
+            self._out.control(Control((ControlType.ERASE_IN_LINE, 2)))
+            self._out.print(f"        {printable(text)}"[: self._out.width - 1], end="\r")
+
+    def before(self, bench: Bench, check: Check) -> None:
+        if check.stage is Stage.LISTENING or bench.line in self._begun:
+            return
+        if not self._agreed:
             self.tell("The next checks open every valve in turn, gas and vent too, and may fill.")
             self._agreed = self.ask("Is the stand dry or on water, and is everybody clear of it?")
             if not self._agreed:
                 raise InputError("not agreed, so nothing was moved; --yes agrees beforehand")
-        if check.stage is Stage.FILLS and self._out.is_terminal:
-            self._out.print(f"        {check.name} ...", end="\r")
+        refuse_if_in_use(bench)
+        self._begun.add(bench.line)
 
 
 @app.command("hil")
@@ -71,7 +84,7 @@ def hil(
         raise InputError(f"{site_path} has no line {line!r}; it has {', '.join(site.lines)}")
     terminal = _Terminal(agreed=yes)
     benches = [
-        find_bench(site_path, site, name, recipe, None if yes else terminal)
+        find_bench(site_path, site, name, recipe, None if yes else terminal, terminal.progress)
         for name in ([line.lower()] if line else site.lines)
     ]
     plans = [(bench, chosen(checks_for(bench), only or [])) for bench in benches]
@@ -82,7 +95,8 @@ def hil(
         with on_stop_signals(lambda: signal.default_int_handler(signal.SIGINT, None)):
             for bench, checks in plans:
                 out.print(_heading(bench))
-                for finding in run_checks(bench.line, checks, terminal.before):
+                for finding in run_checks(bench.line, checks, partial(terminal.before, bench)):
+                    terminal.progress("")
                     findings.append(finding)
                     out.print(str(finding), soft_wrap=True)
     except KeyboardInterrupt:

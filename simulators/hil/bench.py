@@ -1,5 +1,6 @@
 """One line under test, and which parts of it are simulated."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -24,13 +25,19 @@ class Bench:
     plant: RemoteLine | None
     simulated: frozenset[str]  # the roles that the plant's stand-ins play
     operator: Operator | None  # None: nobody is there to watch a valve or press a button
+    progress: Callable[[str], None]
 
     def plant_behind(self, *roles: str) -> RemoteLine | None:
         return self.plant if self.simulated.issuperset(roles) else None
 
 
 def find_bench(
-    site_path: Path, site: Site, line: str, recipe_path: Path | None, operator: Operator | None
+    site_path: Path,
+    site: Site,
+    line: str,
+    recipe_path: Path | None,
+    operator: Operator | None,
+    progress: Callable[[str], None],
 ) -> Bench:
     """A stand that `fuelsim serve` runs in the site file's folder supplies truth and faults."""
     settings = site.lines[line]
@@ -49,4 +56,4 @@ def find_bench(
             recipe_path = None
         elif not simulated and recipe.liquid != "water":
             raise InputError(f'{recipe_path}: the suite is for water only; give liquid = "water"')
-    return Bench(site_path, line, settings, recipe_path, plant, simulated, operator)
+    return Bench(site_path, line, settings, recipe_path, plant, simulated, operator, progress)

@@ -1,6 +1,7 @@
 """Checks that run the real `fuelctl fill`: a whole load, and faults in coarse feed."""
 
 import contextlib
+import shutil
 import subprocess
 import tempfile
 import time
@@ -49,12 +50,26 @@ TRIALS = (
 class _Fill:
     def __init__(self, bench: Bench, recipe_path: Path, folder: Path) -> None:
         self.data = folder / "data"
+        self._progress = bench.progress
         self._log = folder / "progress"
         with self._log.open("wb") as log:
             self.process = start_fill(bench.site_path, recipe_path, self.data, log)
 
-    def last_words(self) -> str:
-        return " ".join(self._log.read_text(errors="replace").splitlines()[-3:])
+    def last_words(self, lines: int = 3) -> str:
+        return " ".join(self._log.read_text(errors="replace").splitlines()[-lines:])
+
+    def goes_on(self) -> bool:
+        """Waits a moment."""
+        self._progress(self.last_words(1))
+        time.sleep(_POLL_S)
+        return self.process.poll() is None
+
+    def result(self) -> dict[str, Any]:
+        while self.goes_on():
+            pass
+        if (result := result_of(self.process)) is None:
+            raise CheckFailedError(f"the fill did not run: {self.last_words()}")
+        return result
 
     def alarms(self) -> list[str]:
         with Records(self.data) as records:
@@ -75,16 +90,19 @@ def _filling(bench: Bench, plant: RemoteLine | None) -> Iterator[tuple[_Fill, Re
     recipe = load_recipe(bench.recipe_path)
     if plant:
         plant.refill()
-    with tempfile.TemporaryDirectory(prefix="fuelsim-hil-") as folder:
-        fill = _Fill(bench, bench.recipe_path, Path(folder))
-        try:
-            yield fill, recipe
-        finally:
-            fill.end()
-            if plant:
-                plant.refill()
-            if fill.process.returncode < 0:  # it was killed, and the watchdog may not work
-                shut_valves(bench)
+    folder = Path(tempfile.mkdtemp(prefix="fuelsim-hil-"))
+    fill = _Fill(bench, bench.recipe_path, folder)
+    try:
+        yield fill, recipe
+    except CheckFailedError as error:
+        raise CheckFailedError(f"{error}; its record is kept in {fill.data}") from None
+    finally:
+        fill.end()
+        if fill.process.returncode < 0:  # it was killed, and the watchdog may not work
+            shut_valves(bench)
+        if plant:
+            plant.refill()
+    shutil.rmtree(folder)
 
 
 def check_fill(bench: Bench) -> str:
@@ -92,23 +110,32 @@ def check_fill(bench: Bench) -> str:
     if bench.simulated and not plant:
         raise CannotCheckError("a real scale or gas meter cannot feel the simulated tank")
     with _filling(bench, plant) as (fill, recipe):
-        result: dict[str, Any] | None = result_of(fill.process)
-        if result is None:
-            raise CheckFailedError(f"the fill did not run: {fill.last_words()}")
+        result = fill.result()
         kg = plant.truth()["true_kg"] if plant else result["delivered_kg"]
-    error_percent = (kg / recipe.target_kg - 1) * 100
-    judge = "by the simulated plant" if plant else "by the controller alone; weigh it to confirm"
-    text = f"{kg:.3f} kg, {error_percent:+.3f} % from the target, {judge}"
-    if result["outcome"] != "in_tolerance" or abs(error_percent) > recipe.tolerance_percent:
-        alarms = ", ".join(result["alarms"]) or "none"
-        raise CheckFailedError(f"{result['outcome']} at {text}; alarms: {alarms}")
+        error_percent = (kg / recipe.target_kg - 1) * 100
+        judge = "the simulated plant" if plant else "the controller alone; weigh it to confirm"
+        text = f"{kg:.3f} kg, {error_percent:+.3f} % from the target, by {judge}"
+        if result["outcome"] != "in_tolerance" or abs(error_percent) > recipe.tolerance_percent:
+            raise CheckFailedError(f"{result['outcome']} at {text}; {_alarms_in(result)}")
+    return text
+
+
+def check_stuck_valve(bench: Bench) -> str:
+    plant = _plant_for_faults(bench)
+    with _filling(bench, plant) as (fill, recipe):
+        _wait_for_coarse_feed(fill, plant, recipe)
+        plant.inject(Fault(FaultKind.VALVE_STUCK_OPEN, "coarse"))
+        result = fill.result()
+        true_kg = plant.truth()["true_kg"]
+        text = f"stopped at {true_kg:.3f} of {recipe.target_kg:g} kg; {_alarms_in(result)}"
+        told = {AlarmCode.VALVE_STUCK_OPEN, AlarmCode.VALVE_MISMATCH} & set(result["alarms"])
+        if not told or true_kg > recipe.target_kg * (1 + recipe.tolerance_percent / 100):
+            raise CheckFailedError(text)
     return text
 
 
 def check_fault(bench: Bench, trial: Trial) -> str:
-    plant = bench.plant_behind("scale", "gas_meter")
-    if plant is None:
-        raise CannotCheckError("faults in a fill need a simulated scale and gas meter")
+    plant = _plant_for_faults(bench)
     if trial.role and trial.role not in bench.simulated:
         raise CannotCheckError(f"it cannot be injected into a real {trial.role}")
     limit_s = trial.limit_s or bench.settings.io.watchdog_s + WATCHDOG_MARGIN_S
@@ -135,9 +162,20 @@ def check_fault(bench: Bench, trial: Trial) -> str:
     return text
 
 
+def _plant_for_faults(bench: Bench) -> RemoteLine:
+    plant = bench.plant_behind("scale", "gas_meter")
+    if plant is None:
+        raise CannotCheckError("faults in a fill need a simulated scale and gas meter")
+    return plant
+
+
+def _alarms_in(result: dict[str, Any]) -> str:
+    return f"alarms: {', '.join(result['alarms']) or 'none'}"
+
+
 def _wait_for_coarse_feed(fill: _Fill, plant: RemoteLine, recipe: RecipeFile) -> None:
     opened_s = None
-    while fill.process.poll() is None:
+    while fill.goes_on():
         truth = plant.truth()
         opened_s = (opened_s or time.monotonic()) if "coarse" in truth["outputs_on"] else None
         if opened_s and (
@@ -145,7 +183,6 @@ def _wait_for_coarse_feed(fill: _Fill, plant: RemoteLine, recipe: RecipeFile) ->
             or time.monotonic() - opened_s > _FAULT_AFTER_S
         ):
             return
-        time.sleep(_POLL_S)
     raise CheckFailedError(f"the fill ended before the fault: {fill.last_words()}")
 
 

@@ -42,6 +42,7 @@ def checks_for(bench: Bench) -> list[Check]:
                 f"fault.{trial.kind}": partial(fill_checks.check_fault, bench, trial)
                 for trial in fill_checks.TRIALS
             },
+            "fault.valve_stuck_open": partial(fill_checks.check_stuck_valve, bench),
         },
     }
     return [Check(name, stage, run) for stage in stages for name, run in stages[stage].items()]

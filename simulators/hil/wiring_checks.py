@@ -11,6 +11,7 @@ from collections.abc import AsyncIterator, Callable
 from typing import Any, TypeVar
 
 from controller.core.settings import ESTOP_INPUT
+from controller.errors import InputError
 from drivers.api import Device, DeviceError, IoBlock
 from drivers.links import Links
 from drivers.readings import IoReading, Quality
@@ -103,6 +104,31 @@ def shut_valves(bench: Bench) -> None:
     asyncio.run(shut())
 
 
+def _look(bench: Bench) -> IoReading | None:
+    """One reading of the I/O block, which stays as it is."""
+
+    def telling(reading: IoReading) -> bool:
+        return reading.quality in (Quality.GOOD, Quality.DEVICE_FAULT)
+
+    async def look() -> IoReading | None:
+        block = Links().io(bench.settings.io)
+        async with _reading(block) as readings:
+            return await _Hands(block, readings).until(telling, _RESPONSE_S, None)
+
+    return asyncio.run(look())
+
+
+def refuse_if_in_use(bench: Bench) -> None:
+    """Modbus TCP takes a second master without complaint, in the middle of a fill too."""
+    with contextlib.suppress(DeviceError):  # the check that follows reports it
+        reading = _look(bench)
+        if reading and reading.outputs_on:
+            raise InputError(
+                f"line {bench.line}: {_listed(reading.outputs_on)} is open, so it is left alone. "
+                "Stop the controller that works this stand; if there is none, restart the I/O block"
+            )
+
+
 def check_link(bench: Bench, role: str) -> str:
     async def listen() -> tuple[float, list[Any]]:
         device = getattr(Links(), role)(getattr(bench.settings, role))
@@ -168,20 +194,12 @@ def check_watchdog(bench: Bench) -> str:
     limit_s = bench.settings.io.watchdog_s + WATCHDOG_MARGIN_S
     plant = bench.plant_behind("io")
 
-    def telling(reading: IoReading) -> bool:
-        return reading.quality in (Quality.GOOD, Quality.DEVICE_FAULT)
-
-    async def look() -> IoReading | None:
-        block = Links().io(bench.settings.io)
-        async with _reading(block) as readings:
-            return await _Hands(block, readings).until(telling, _RESPONSE_S, None)
-
     try:
         for _ in range(_TRIPS):
             _abandon_an_open_valve(bench, held_s=2 * limit_s)
             time.sleep(limit_s)
             still_open = plant and plant.truth()["outputs_on"]
-            reading = asyncio.run(look())
+            reading = _look(bench)
             if reading is None:
                 raise CheckFailedError("the I/O block fell silent")
             if still_open or reading.outputs_on:

@@ -44,13 +44,15 @@ def only_a_little_late(detail):
 
 def test_the_stand_ins_pass(tmp_path):
     faults = [f"fault.{trial.kind}" for trial in TRIALS]
-    shares = [["link", "valve", "watchdog", "emergency_stop", "fill"], faults[:4], faults[4:]]
+    faults.append("fault.valve_stuck_open")
+    wiring = ["link", "valve", "watchdog", "emergency_stop"]
+    shares = [[*wiring, "fill"], faults[:3], faults[3:6], faults[6:]]
     benches = [(LineSetup(f"part{n}", **SHORT_LOAD), only) for n, only in enumerate(shares)]
     finished = run_benches(tmp_path, benches)
     for done in finished:
         assert all(map(only_a_little_late, not_passed(done).values())), done.stderr
     assert finished[0].returncode == 0
-    assert sum(len(done.json["checks"]) for done in finished) == 11 + len(TRIALS)
+    assert sum(len(done.json["checks"]) for done in finished) == 11 + len(faults)
     report = ElementTree.parse(tmp_path / "part0/stand/hil-report.xml").find("testsuite")
     assert (report.get("tests"), report.get("failures"), report.get("skipped")) == ("11", "0", "0")
 
@@ -80,6 +82,17 @@ def test_nothing_moves_without_a_yes(tmp_path):
     with rig.stand(tmp_path) as stand, start_hil(stand.site_path, "valve", stdin="\n") as hil:
         assert hil.wait().returncode == 2
         assert stand.line().output_log == []
+
+
+def test_a_stand_that_somebody_is_working_is_left_alone(tmp_path):
+    with rig.stand(tmp_path) as stand:
+        line = stand.line()
+        line.call(lambda _: line.field.force(frozenset({"gas"})))
+        with start_hil(stand.site_path, "valve") as hil:
+            done = hil.wait()
+        assert len(line.output_log) == 1
+    assert done.returncode == 2
+    assert "gas is open" in done.stderr
 
 
 def test_the_plant_follows_a_real_block(tmp_path):
