@@ -20,7 +20,7 @@ app = typer.Typer()
 _COLUMNS = (
     Column("name", numeric=False),
     Column("kind", numeric=False),
-    Column("value_percent"),
+    Column("value_percent", least=0, most=100),
     Column("dof"),
 )
 
@@ -66,12 +66,14 @@ def _term(row: Row) -> Term:
         raise row.error(
             f"kind is {quoted(row.texts['kind'])}; it must be random or systematic"
         ) from None
-    value, dof = row.number("value_percent", 0, 100), row.numbers["dof"]
+    value, dof = row.number("value_percent"), row.numbers["dof"]
     if dof is None or dof == math.inf or (value == 0 and dof == 0):
         return Term(row.texts["name"], kind, value)
     if kind is Kind.SYSTEMATIC:
         raise row.error(f"dof is {dof:g}, but a systematic limit has none; leave the cell empty")
-    return Term(row.texts["name"], kind, value, row.number("dof", 1, math.inf))
+    if dof < 1:
+        raise row.error(f"dof is {dof:g}; it must be at least 1, or empty for infinite")
+    return Term(row.texts["name"], kind, value, dof)
 
 
 def _document(terms: list[Term], total: Assessment) -> dict[str, object]:

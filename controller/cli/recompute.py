@@ -13,10 +13,10 @@ from controller.metrology.tables import Column, Row, read_table
 app = typer.Typer()
 
 _COLUMNS = (
-    Column("standard_litres"),
-    Column("gas_density_g_per_l"),
-    Column("beta", required=False),
-    Column("scale_kg", required=False),
+    Column("standard_litres", least=0, most=1e9),
+    Column("gas_density_g_per_l", least=0.05, most=10),
+    Column("beta", required=False, least=0.1, most=10),
+    Column("scale_kg", required=False, least=0, most=1e9),
     Column("run", numeric=False, required=False),
 )
 
@@ -44,12 +44,12 @@ def recompute(
 
 def _masses(row: Row) -> dict[str, float | None]:
     gas_kg = gas_mass_kg(
-        row.number("standard_litres", 0, 1e9),
-        row.number("gas_density_g_per_l", 0.05, 10),
-        row.number("beta", 0.1, 10) if "beta" in row.numbers else 1.0,
+        row.number("standard_litres"),
+        row.number("gas_density_g_per_l"),
+        row.number("beta") if "beta" in row.numbers else 1.0,
     )
     if "scale_kg" not in row.numbers:
         return {"gas_kg": gas_kg}
     if row.numbers["scale_kg"] is None:
         return {"gas_kg": gas_kg, "delivered_kg": None}
-    return {"gas_kg": gas_kg, "delivered_kg": row.number("scale_kg", 0, 1e9) + gas_kg}
+    return {"gas_kg": gas_kg, "delivered_kg": row.number("scale_kg") + gas_kg}

@@ -185,8 +185,11 @@ def _buoyancy(stand: Stand, metered: Metered) -> _Source:
 def _leak(metered: Metered) -> _Source:
     rate, sd = abs(metered.leak_kg_per_s), metered.leak_sd_kg_per_s
     if rate <= (least := _LEAK_SIGNIFICANCE * sd):
-        basis = f"none above {least * 60_000:.1f} g/min, the check's limit" if sd else "not checked"
-        return _limit("Leak", 0.0, basis)
+        basis = (
+            f"none seen; one under {least * 60_000:.1f} g/min ({least * metered.metering_s:.2g} kg "
+            "in this fill) would not show"
+        )
+        return _limit("Leak", 0.0, basis if sd else "not checked")
     basis = f"{rate * 60_000:.1f} g/min for {metered.metering_s:.0f} s"
     return _limit("Leak", rate * metered.metering_s, basis)
 

@@ -27,9 +27,7 @@ class StatedErrors(BaseModel):
 
     scale_span_percent: float = Field(default=0.02, gt=0, le=10)
     gas_gain_percent: float = Field(default=2.0, gt=0, le=50)
-    gas_drift_percent: float = Field(
-        default=0.3, ge=0, le=50
-    )  # what a calibration on the scale leaves
+    gas_drift_percent: float = Field(default=0.3, ge=0, le=50)  # left by a calibration run
     gas_resolution_l: float = Field(default=0.1, ge=0, le=1000)
     gas_density_percent: float = Field(default=0.05, ge=0, le=10)
     limits: CalibrationLimits = CalibrationLimits()

@@ -39,6 +39,8 @@ class Column(NamedTuple):
     name: str
     numeric: bool = True
     required: bool = True
+    least: float = -math.inf
+    most: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,10 @@ class Row:
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.place}: {problem}")
 
-    def number(self, name: str, least: float, most: float) -> float:
+    def number(self, name: str) -> float:
         value = self.numbers.get(name)
         if value is None:
-            raise self.error(f"{name} is empty; give a number")
-        if not least <= value <= most:
-            raise self.error(f"{name} is {value:g}; it must be from {least:g} to {most:g}")
+            raise self.error(f"{name} has no value; give a number")
         return value
 
 
@@ -75,7 +75,7 @@ def read_table(path: Path, columns: Sequence[Column]) -> list[Row]:
         raise InputError(f"{path}: there are no rows below the header on line {header.line}")
     _check_widths(path, header, body, separator)
 
-    numeric = [column.name for column in columns if column.numeric and column.name in places]
+    numeric = {c.name: c for c in columns if c.numeric and c.name in places}
     textual = [name for name in places if name not in numeric]
     table = [
         (line, {name: cells[at] if at < len(cells) else "" for name, at in places.items()})
@@ -83,15 +83,18 @@ def read_table(path: Path, columns: Sequence[Column]) -> list[Row]:
     ]
     if doubt and not all(cells[name].isascii() for _, cells in table for name in textual):
         raise InputError(doubt)
-    readings = [{name: _readings(name, cells[name]) for name in numeric} for _, cells in table]
+    readings = [{n: _readings(c, cells[n]) for n, c in numeric.items()} for _, cells in table]
+    first_line, first_cells = table[0]
+    if not all(readings[0].values()) and _are_units([first_cells[name] for name in numeric]):
+        raise InputError(f"{path}, line {first_line}: a row of units is no data; remove it")
     mark = _decimal_mark([cell for row in readings for cell in row.values()], separator)
     rows, problems = [], []
     for (line, cells), row in zip(table, readings, strict=True):
         place = f"{path}, line {line}"
         numbers = {}
-        for name in numeric:
+        for name, column in numeric.items():
             try:
-                numbers[name] = _choose(row[name], mark)
+                numbers[name] = _choose(column, row[name], mark)
             except ValueError as error:
                 problems.append(f"{place}: {name} is {quoted(cells[name])}, {error}")
         rows.append(Row(place, {name: " ".join(cells[name].split()) for name in textual}, numbers))
@@ -142,7 +145,7 @@ def _places(path: Path, header: _Cells, columns: Sequence[Column]) -> dict[str, 
     where = f"{path}, line {header.line}"
     others = set(header.cells) - {column.name for column in columns}
     problems = []
-    for name, numeric, required in columns:
+    for name, numeric, required, *_ in columns:
         if header.cells.count(name) > 1:
             problems.append(f"{where}: the column {name} stands twice; remove one")
         elif name not in header.cells:
@@ -152,7 +155,7 @@ def _places(path: Path, header: _Cells, columns: Sequence[Column]) -> dict[str, 
                 mend = f"rename {quoted(near[0])} if it is meant" if near else "add it"
                 problems.append(f"{where}: there is no column {name}; {mend}")
     _raise_any(problems)
-    return {name: header.cells.index(name) for name, _, _ in columns if name in header.cells}
+    return {name: header.cells.index(name) for name, *_ in columns if name in header.cells}
 
 
 def _body(path: Path, lines: Sequence[str], separator: str, header: _Cells) -> Iterator[_Cells]:
@@ -197,18 +200,28 @@ def _check_widths(path: Path, header: _Cells, body: Sequence[_Cells], separator:
     )
 
 
-def _readings(name: str, cell: str) -> dict[str, float | None]:
+def _are_units(cells: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"[(\[]?(%|-|kg|[sn]?l|g/l)?[)\]]?", c, re.IGNORECASE) for c in cells)
+
+
+def _readings(column: Column, cell: str) -> dict[str, float | None]:
     """The cell's value under each decimal mark that it can be read with."""
     text = cell.translate(_TO_ASCII).strip().casefold()
     if text in _NO_VALUE or text in _INFINITE:
         return dict.fromkeys(_NUMBER, math.inf if text in _INFINITE else None)
-    if name.endswith("_percent"):
+    if column.name.endswith("_percent"):
         text = text.removeprefix("±").removesuffix("%").strip()
-    return {
+    values: dict[str, float | None] = {
         mark: float((text.replace(match[1], "") if match[1] else text).replace(",", "."))
         for mark, pattern in _NUMBER.items()
         if (match := pattern.fullmatch(text))
     }
+    # No gas weighs 1293 g/L, so a density of 1,293 is not in doubt.
+    return {mark: value for mark, value in values.items() if _fits(column, value)} or values
+
+
+def _fits(column: Column, value: float | None) -> bool:
+    return value is None or column.least <= value <= column.most
 
 
 def _decimal_mark(cells: Collection[Mapping[str, float | None]], separator: str) -> str | None:
@@ -221,10 +234,12 @@ def _decimal_mark(cells: Collection[Mapping[str, float | None]], separator: str)
     return "." if not shown and separator == "," and not with_comma else None
 
 
-def _choose(readings: Mapping[str, float | None], mark: str | None) -> float | None:
+def _choose(column: Column, readings: Mapping[str, float | None], mark: str | None) -> float | None:
     values = set(readings.values())
     if not values:
         raise ValueError("which is not a number")
+    if not any(_fits(column, value) for value in values):
+        raise ValueError(f"and must be from {column.least:g} to {column.most:g}")
     if len(values) == 1:
         return values.pop()
     if mark is None:

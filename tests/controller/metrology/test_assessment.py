@@ -60,7 +60,7 @@ def test_a_chain_with_no_random_term_has_infinite_freedom(fuelctl, tmp_path, row
     ("row", "message"),
     [
         ("a,bias,0.1,", "kind is 'bias'"),
-        ("a,random,-0.1,5", "value_percent is -0.1"),
+        ("a,random,-0.1,5", "value_percent is '-0.1'"),
         ("a,random,0.1,0", "dof is 0"),
         ("a,systematic,0,09", "a systematic limit has none"),
     ],

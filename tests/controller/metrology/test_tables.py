@@ -77,6 +77,7 @@ def test_other_numbers_settle_the_decimal_mark(tmp_path, content, kg):
         ("name,mass_kg,MASS_KG\na,1,2\n", "stands twice"),
         ('mass_kg,name\n1,"a\n2,b\n', "line 2: a quotation mark"),
         ("name,mass_kg\na,1\nTotal,1\n", "line 3: a row of totals"),
+        ("name,mass_kg\n,(kg)\na,1\n", "line 2: a row of units"),
         ("name,mass_kg\n", "no rows"),
         ("", "no header"),
         (b"PK\x03\x04", "workbook"),
@@ -108,6 +109,22 @@ def test_recompute_gives_the_published_gas_masses(fuelctl):
     fills = fuelctl("recompute", path, "--json").json
     assert len(fills) == 15
     assert [fill["gas_kg"] for fill in fills] == pytest.approx(printed, abs=0.006)
+
+
+@pytest.mark.parametrize("row", ["9904;1,293;1,006", "9.904;1,293;1,006", "9,904;1.293;1.006"])
+def test_what_a_gas_can_weigh_settles_the_decimal_mark(fuelctl, tmp_path, row):
+    path = tmp_path / "fills.csv"
+    path.write_text(f"standard_litres;gas_density_g_per_l;beta\n{row}\n")
+    assert fuelctl("recompute", path, "--json").json[0]["gas_kg"] == pytest.approx(12.883, abs=1e-3)
+
+
+def test_every_number_out_of_range_is_named_at_once(fuelctl, tmp_path):
+    path = tmp_path / "fills.csv"
+    path.write_text("standard_litres,gas_density_g_per_l\n-1,1.25\n8000,1250\n")
+    ran = fuelctl("recompute", path)
+    assert ran.status == 2
+    assert "line 2: standard_litres is '-1', and must be from 0" in ran.err
+    assert "line 3: gas_density_g_per_l is '1250', and must be from 0.05 to 10" in ran.err
 
 
 def test_recompute_adds_the_scale_where_it_is_given(fuelctl, tmp_path):
