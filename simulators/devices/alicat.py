@@ -188,7 +188,7 @@ class AlicatModbus(_Alicat, ModbusStandIn):
     _last_command = (0, 0)
 
     def site_keys(self) -> dict[str, Any]:
-        return {**super().site_keys(), **({} if self.controller else {"total_address": 1210})}
+        return {**super().site_keys(), **({} if self.controller else {"variant": "meter"})}
 
     def _registers(self) -> dict[int, int]:
         registers = dict(enumerate(self._last_command, self._COMMAND))

@@ -1,6 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
+from controller.config.site import LineSettings
 from controller.errors import InputError
+from simulators.devices.catalog import STAND_INS
 from simulators.devices.quirks import Quirk
 from simulators.live.choices import device_setups, line_setups
 from simulators.live.setup import DeviceSetup, LineSetup
@@ -21,6 +25,23 @@ def test_assignments_reach_the_link_the_site_file_or_the_device():
     assert device_setups(DRIVERS, assignments)["scale"] == DeviceSetup(
         "laumas-modbus", "socket", None, {"unit_id": 7}, {"unit": "g"}, [Quirk.ECHO, Quirk.NULS]
     )
+
+
+def test_every_option_of_every_stand_in_gives_a_valid_site_file(tmp_path):
+    choices = [
+        (role, DeviceSetup(driver, options={name: value}))
+        for role, stand_ins in STAND_INS.items()
+        for driver, stand_in in stand_ins.items()
+        for name, allowed in stand_in.OPTIONS.items()
+        for value in {bool: (True, False), int: (7,), float: (20.0,), tuple: ()}.get(
+            allowed, allowed
+        )
+    ]
+    assert len(choices) > 100
+    for role, device in choices:
+        links = {r: DeviceSetup(driver, "pty") for r, driver in DRIVERS.items()}
+        setup = LineSetup(**{**links, role: replace(device, link="pty")})
+        LineSettings.model_validate(LiveStand(tmp_path, [setup]).line().site_table)
 
 
 @pytest.mark.parametrize(
