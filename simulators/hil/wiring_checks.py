@@ -15,7 +15,7 @@ from controller.errors import InputError
 from drivers.api import Device, DeviceError, IoBlock
 from drivers.links import Links
 from drivers.readings import IoReading, Quality
-from simulators.hil.bench import Bench
+from simulators.hil.bench import Bench, Operator
 from simulators.hil.report import CannotCheckError, CheckFailedError
 from simulators.plant.faults import Fault, FaultKind
 
@@ -168,8 +168,7 @@ def check_valve(bench: Bench, valve: str) -> str:
 
     witnessed = plant or any(switch.startswith(valve + "_") for switch in switches)
     operator = None if witnessed else bench.operator
-    if operator and not operator.ask(f"Watch the {valve} valve. Ready?"):
-        raise CheckFailedError("nobody watched it")
+    _ask_to_watch(operator, valve)
     asyncio.run(stroke())
     if witnessed:
         return f"opens and shuts, by its read-back and {'the plant' if plant else 'its switch'}"
@@ -178,6 +177,11 @@ def check_valve(bench: Bench, valve: str) -> str:
     if not operator.ask(f"Did the {valve} valve, and no other, open and shut?"):
         raise CheckFailedError("the wrong valve moved, or none; check wiring and bit numbers")
     return "opens and shuts, by its read-back and as the operator saw"
+
+
+def _ask_to_watch(operator: Operator | None, valve: str) -> None:
+    if operator and not operator.ask(f"Watch the {valve} valve. Ready?"):
+        raise CheckFailedError("nobody watched it")
 
 
 def _check_switches(switches: frozenset[str], valves: set[str], inputs_on: frozenset[str]) -> None:
@@ -193,7 +197,9 @@ def _check_switches(switches: frozenset[str], valves: set[str], inputs_on: froze
 def check_watchdog(bench: Bench) -> str:
     limit_s = bench.settings.io.watchdog_s + WATCHDOG_MARGIN_S
     plant = bench.plant_behind("io")
-
+    # A tripped block refuses to be read, so only an eye can tell what its outputs did.
+    operator = None if plant else bench.operator
+    _ask_to_watch(operator, _HARMLESS_VALVE)
     try:
         for _ in range(_TRIPS):
             _abandon_an_open_valve(bench, held_s=2 * limit_s)
@@ -209,11 +215,11 @@ def check_watchdog(bench: Bench) -> str:
                 )
     finally:
         shut_valves(bench)
-    # A tripped block refuses to be read, so only an eye can tell what its outputs did.
-    question = f"Did the {_HARMLESS_VALVE} valve open and shut twice, within seconds?"
-    if not plant and bench.operator and not bench.operator.ask(question):
+    question = f"Did the {_HARMLESS_VALVE} valve open twice, and each time shut within seconds?"
+    if operator and not operator.ask(question):
         raise CheckFailedError("it trips but leaves outputs on; set their safe state to off")
-    return f"twice tripped within {limit_s:g} s of its controller's death, and was cleared"
+    seen = "" if plant or operator else "; run without --yes to see that the valve shuts too"
+    return f"twice tripped within {limit_s:g} s of its controller's death, and was cleared{seen}"
 
 
 def _abandon_an_open_valve(bench: Bench, held_s: float) -> None:
