@@ -12,6 +12,10 @@ Reading_co = TypeVar("Reading_co", covariant=True)
 class DeviceError(Exception):
     """A device cannot be used. The text names its port, the cause and the mend."""
 
+    def __init__(self, text: str, *, unheard: bool = False) -> None:
+        super().__init__(text)
+        self.unheard = unheard  # its port opens, but no sound frame comes
+
 
 @dataclass(frozen=True)
 class DeviceInfo:

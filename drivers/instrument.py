@@ -9,9 +9,17 @@ from typing import Generic, TypeVar
 
 from drivers.api import DeviceError, DeviceInfo
 from drivers.link.bus import Bus
+from drivers.link.modbus import DEVICE_BUSY, DEVICE_FAILURE
 from drivers.readings import Quality
 from drivers.settings import LinkSettings
-from drivers.trouble import MismatchError, NoAnswerError, PortError, ReadingError, RefusedError
+from drivers.trouble import (
+    GarbledError,
+    MismatchError,
+    NoAnswerError,
+    PortError,
+    ReadingError,
+    RefusedError,
+)
 
 Reading = TypeVar("Reading")
 T = TypeVar("T")
@@ -34,10 +42,11 @@ class Instrument(ABC, Generic[Reading]):
         self._bus = bus
         self._info: DeviceInfo | None = None  # None: it must be identified before it is believed
         self._answers: dict[str, bool] = {}
+        self._serial_number = ""
 
     async def connect(self) -> DeviceInfo:
         self._bus.wire.attach(self)
-        deadline_s = monotonic() + CONNECT_S
+        deadline_s, complaint = monotonic() + CONNECT_S, ""
         while True:
             self._answers.clear()
             try:
@@ -45,11 +54,24 @@ class Instrument(ABC, Generic[Reading]):
                 await self._sample()
             except ReadingError as error:
                 self._info = None
-                if isinstance(error, MismatchError) or monotonic() > deadline_s:
+                # One damaged frame can look like any fault, so the first complaint never counts.
+                certain = isinstance(error, MismatchError) and str(error) == complaint
+                if certain or (complaint and monotonic() > deadline_s):
                     raise self._device_error(error) from None
+                complaint = str(error)
                 await asyncio.sleep(_RETRY_S)
             else:
+                self._serial_number = info.serial_number
                 return info
+
+    async def answers(self) -> bool:
+        """Whether one harmless question gets a sound frame. A refusal is one."""
+        self._bus.wire.attach(self)
+        try:
+            await self._ping()
+        except ReadingError as error:
+            return isinstance(error, RefusedError) and 0 < error.code <= DEVICE_BUSY
+        return True
 
     async def run(self, deliver: Callable[[Reading], None]) -> None:
         self._bus.wire.attach(self)
@@ -80,7 +102,13 @@ class Instrument(ABC, Generic[Reading]):
 
     async def _cycle(self) -> Reading:
         if self._info is None:
-            self._info = await self._identify()
+            info = await self._identify()
+            if self._serial_number not in ("", info.serial_number):
+                raise MismatchError(
+                    f"has serial number {info.serial_number}, not {self._serial_number}; put its "
+                    "cable back where it was, or start again if the instrument was replaced"
+                )
+            self._info = info
         return await self._sample()
 
     async def _optional(self, name: str, ask: Callable[[], Awaitable[T]]) -> T | None:
@@ -91,13 +119,13 @@ class Instrument(ABC, Generic[Reading]):
             try:
                 answer = await ask()
             except NoAnswerError:
-                if last_try and name in self._answers:
+                if name not in self._answers:
+                    await self._ping()  # silence is a refusal only from one that is still there
+                elif last_try:
                     raise
-                await self._ping()  # silence is a refusal only from a device that is still there
-            except RefusedError as error:
-                if name in self._answers or error.code > 4:
+            except RefusedError as error:  # it may have misheard, so it is asked again
+                if error.code > DEVICE_FAILURE or (last_try and name in self._answers):
                     raise
-                break
             else:
                 self._answers[name] = True
                 return answer
@@ -108,13 +136,11 @@ class Instrument(ABC, Generic[Reading]):
         text = f"{self._link.driver} on {self._link.port} {error}"
         if isinstance(error, NoAnswerError):
             text += f"; {self._likely_cause(error.heard)}"
-        return DeviceError(text)
+        return DeviceError(text, unheard=isinstance(error, NoAnswerError | GarbledError))
 
     def _likely_cause(self, heard: bytes) -> str:
         link = self._link
-        address = f"unit_id ({link.letter if link.driver == 'alicat' else link.modbus_id}), "
-        if not link.is_modbus and link.driver != "alicat":
-            address = ""
+        address = "" if link.address is None else f"unit_id ({link.address}), "
         if link.endpoint.kind == "tcp":
             return f"check {address}and that it speaks Modbus TCP (for RTU, write socket://)"
         framing = f"baud rate and parity ({link.serial_format})"

@@ -8,9 +8,17 @@ from drivers.gas.meter import MeterDriver
 from drivers.link.bus import Bus
 from drivers.link.serial_wire import SerialWire
 from drivers.link.socket_wire import SocketWire
+from drivers.link.wire import Wire
+from drivers.ports import Endpoint, SerialFormat
 from drivers.remote_io.block import Block, LineIo
 from drivers.scales.devices import AanddScale, ModbusScale, ScaleDriver, SicsScale, StreamScale
-from drivers.settings import GasMeterSettings, IoSettings, LinkSettings, ScaleSettings
+from drivers.settings import (
+    DeviceSettings,
+    GasMeterSettings,
+    IoSettings,
+    LinkSettings,
+    ScaleSettings,
+)
 
 _SCALES: dict[str, type[ScaleDriver]] = {
     "mt-sics": SicsScale,
@@ -23,6 +31,10 @@ _METERS: dict[str, type[MeterDriver]] = {
     "alicat-modbus": AlicatModbus,
     "bronkhorst-modbus": Bronkhorst,
 }
+
+
+def wire_to(endpoint: Endpoint, form: SerialFormat) -> Wire:
+    return (SerialWire if endpoint.kind == "serial" else SocketWire)(endpoint, form)
 
 
 class Links:
@@ -46,18 +58,22 @@ class Links:
             self._blocks[key] = Block(settings, self._bus(settings))
         return LineIo(settings, self._blocks[key])
 
+    def device(self, settings: DeviceSettings) -> ScaleDriver | MeterDriver | LineIo:
+        if isinstance(settings, ScaleSettings):
+            return self.scale(settings)
+        return self.io(settings) if isinstance(settings, IoSettings) else self.gas_meter(settings)
+
     def _bus(self, settings: LinkSettings) -> Bus:
         if settings.port not in self._buses:
             form = settings.serial_format
-            # pyserial does not check parity. On a port that only listens, the parsers can.
+            # On a port that only listens the parsers check parity, whatever the adapter does.
             if (
                 settings.driver in ("toledo", "yaohua")
                 and form.bytesize == 7
                 and form.parity != "N"
             ):
                 form = form._replace(bytesize=8, parity="N")
-            kind = SerialWire if settings.endpoint.kind == "serial" else SocketWire
-            self._buses[settings.port] = Bus(kind(settings.endpoint, form))
+            self._buses[settings.port] = Bus(wire_to(settings.endpoint, form))
         bus = self._buses[settings.port]
         bus.echoes |= settings.echo
         return bus

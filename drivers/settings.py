@@ -78,6 +78,13 @@ class LinkSettings(Table):
         """An Alicat's address."""
         return self.unit_id if isinstance(self.unit_id, str) else "A"
 
+    @property
+    def address(self) -> int | str | None:
+        """None for a device that must have its port to itself."""
+        if self.is_modbus:
+            return self.modbus_id
+        return self.letter if self.driver == "alicat" else None
+
     @model_validator(mode="before")
     @classmethod
     def _any_letter_case(cls, data: Any) -> Any:
@@ -279,6 +286,9 @@ class IoSettings(LinkSettings):
                 "without a watchdog the valves stay open if the controller stops. Add a "
                 f'`watchdog` table, or write no_watchdog = "{NO_WATCHDOG}"'
             )
+
+
+DeviceSettings = ScaleSettings | GasMeterSettings | IoSettings
 
 
 def _bits_used_twice(table: str, bits: dict[str, int]) -> Iterable[str]:

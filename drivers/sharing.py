@@ -19,11 +19,7 @@ def conflicts(devices: Mapping[str, LinkSettings]) -> list[str]:
 
 
 def _on_one_port(one: LinkSettings, other: LinkSettings) -> Iterable[str]:
-    if one.is_modbus and other.is_modbus:
-        same_address = one.modbus_id == other.modbus_id
-    elif one.driver == other.driver == "alicat":
-        same_address = one.letter == other.letter
-    else:
+    if one.address is None or type(one.address) is not type(other.address):
         yield "which only Modbus devices, or only Alicats, can do; give each its own port"
         return
     if one.endpoint.kind == "serial" and one.serial_format != other.serial_format:
@@ -31,7 +27,7 @@ def _on_one_port(one: LinkSettings, other: LinkSettings) -> Iterable[str]:
             f"one at {one.serial_format} and one at {other.serial_format}; "
             "give both the same baudrate, parity and stopbits"
         )
-    if not same_address:
+    if one.address != other.address:
         return
     if isinstance(one, IoSettings) and isinstance(other, IoSettings):
         yield from _on_one_block(one, other)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from statistics import linear_regression, median, stdev
 from time import monotonic
@@ -16,22 +17,26 @@ from drivers.links import Links
 from drivers.readings import GasReading, IoReading, Quality, ScaleReading
 from drivers.remote_io.block import LineIo
 from drivers.remote_io.outputs import TRIPPED
-from drivers.settings import GasMeterSettings, IoSettings, ScaleSettings
+from drivers.search import find_settings
+from drivers.settings import DeviceSettings, IoSettings
 
-Settings = ScaleSettings | GasMeterSettings | IoSettings
 Reading = ScaleReading | GasReading | IoReading
 
 _FEW_BAD = 0.02
+_TELLING_L = 2.0
 
 
 @dataclass
 class Survey:
     """What has been seen of one device so far."""
 
-    settings: Settings
+    settings: DeviceSettings
     longest_gap_allowed_s: float
     info: DeviceInfo | None = None
     failure: str = ""
+    unheard: bool = False
+    trying: str = ""  # the other link settings that are being tried now
+    found: str = ""
     good: list[Reading] = field(default_factory=list)
     bad: Counter[str] = field(default_factory=Counter)
     round_trips_s: list[float] = field(default_factory=list)
@@ -69,7 +74,7 @@ class Survey:
     def problem(self) -> str:
         """Why a fill could not rely on it; empty if it could."""
         if self.info is None:
-            return self.failure
+            return f"{self.failure}. {self.found}" if self.found else self.failure
         total, bad = len(self.good) + self.bad.total(), self.bad.total()
         if bad > max(1, _FEW_BAD * total):
             detail = self.bad.most_common(1)[0][0]
@@ -88,7 +93,7 @@ class Survey:
         expected = isinstance(self.settings, IoSettings) and self.settings.pressure
         if expected and isinstance(last, IoReading) and last.pressure_kpa_gauge is None:
             return "Its transmitter reads outside `raw`; check the loop, address and type"
-        return ""
+        return _total_against_flow([each for each in self.good if isinstance(each, GasReading)])
 
     async def watch(self, device: Instrument[Any] | LineIo, seconds: float) -> None:
         def note(reading: Reading) -> None:
@@ -104,21 +109,46 @@ class Survey:
             with suppress(TimeoutError):
                 await asyncio.wait_for(device.run(note), seconds)
         except DeviceError as error:
-            self.failure = str(error)
+            self.failure, self.unheard = str(error), error.unheard
         finally:
             self.ended_s = monotonic()
             await device.close()
 
 
 async def watch_all(surveys: Sequence[Survey], seconds: float) -> None:
+    """Then, with every port closed again, try other link settings on those that were unheard."""
     links = Links()
+    await asyncio.gather(*[each.watch(links.device(each.settings), seconds) for each in surveys])
+    ports: dict[str, list[Survey]] = {}
+    for survey in surveys:
+        ports.setdefault(survey.settings.port, []).append(survey)
+    await asyncio.gather(*map(_search_port, ports.values()))
 
-    def make(settings: Settings) -> Instrument[Any] | LineIo:
-        if isinstance(settings, ScaleSettings):
-            return links.scale(settings)
-        return links.io(settings) if isinstance(settings, IoSettings) else links.gas_meter(settings)
 
-    await asyncio.gather(*[survey.watch(make(survey.settings), seconds) for survey in surveys])
+async def _search_port(surveys: Sequence[Survey]) -> None:
+    taken_ids = [each.settings.address for each in surveys if each.settings.address is not None]
+    for survey in surveys:
+        if survey.unheard:
+            trying = partial(setattr, survey, "trying")
+            try:
+                survey.found = await find_settings(survey.settings, taken_ids, trying)
+            finally:
+                trying("")
+
+
+def _total_against_flow(readings: Sequence[GasReading]) -> str:
+    """Only a gross difference shows in a few seconds."""
+    if len(readings) < 2:
+        return ""
+    flowed_l = sum(b.flow_slpm * (b.time_s - a.time_s) for a, b in pairwise(readings)) / 60
+    counted_l = readings[-1].total_l - readings[0].total_l
+    both = f"Its total moved {counted_l:.4g} L while its flow came to {flowed_l:.3g} L"
+    if flowed_l > _TELLING_L and counted_l == 0:
+        return f"{both}; the likely cause is that its counter is off, or at its limit"
+    too_slow = flowed_l > _TELLING_L and counted_l < flowed_l / 5
+    if too_slow or abs(counted_l) > 5 * max(abs(flowed_l), _TELLING_L):
+        return f"{both}; check the total's unit, and in a map its word_order and scale"
+    return ""
 
 
 def _signal(reading: Reading) -> float | None:

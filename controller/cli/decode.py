@@ -49,7 +49,7 @@ def decode(
         better = recognise(capture[:4096])
         mend = f"; it would make sense with {better}" if better else ""
         print(printable(f"fuelctl: {path} holds no valid {driver} weight{mend}"), file=sys.stderr)
-        if better or not frames:
+        if not frames:
             raise typer.Exit(EXIT_NOT_GOOD)
 
 

@@ -121,6 +121,8 @@ def _details(role: str, survey: Survey) -> Iterator[str]:
     if info := survey.info:
         labels = {"model": "", "serial_number": "serial ", "unit": "unit ", "gas": "gas "}
         yield ", ".join(labels[key] + value for key, value in asdict(info).items() if value)
+        if role == "gas_meter" and not info.unit:
+            yield "It does not tell its unit, so it is taken to count litres at reference_c."
     if survey.good:
         yield _shown(survey.good[-1])
     if (rate_per_s := survey.rate_per_s) is not None:
@@ -133,6 +135,8 @@ def _details(role: str, survey: Survey) -> Iterator[str]:
         ]
         yield ", ".join(filter(None, figures))
     yield survey.problem.replace(f"{survey.settings.driver} on {survey.settings.port}", "It", 1)
+    if survey.trying:
+        yield f"Trying {survey.trying}"
 
 
 def _shown(reading: Reading) -> str:

@@ -14,6 +14,7 @@ from drivers.gas.alicat_frames import (
     default_columns,
     find_frames,
     is_streaming,
+    plain_text,
 )
 from drivers.gas.meter import MeterDriver
 from drivers.gas.units import (
@@ -35,7 +36,9 @@ T = TypeVar("T")
 
 _TIMEOUT_S = 0.25
 _TABLE_END_S = 0.08
-_FRAME_BYTES = 72
+_FRAME_BYTES, _MAKER_BYTES, _TABLE_BYTES = 72, 400, 1400
+# The table takes most of a second, so it is read often only where no jump would show a change.
+_NEAR_ZERO_L, _RECHECK_NEAR_ZERO_S, _RECHECK_S = 20.0, 5.0, 60.0
 _FACTORY_CELSIUS = {"s": 25.0, "n": 0.0}
 _KPA = {"psi": 6.894757, "kpa": 1.0, "pa": 1e-3, "hpa": 0.1, "mpa": 1e3, "bar": 100.0}
 _KPA |= {"mbar": 0.1, "atm": 101.325, "torr": 0.1333224, "mmhg": 0.1333224, "inhg": 3.386389}
@@ -51,28 +54,40 @@ class Alicat(MeterDriver):
         self._flags = FlagWatch(self._drives)
         self._columns = default_columns(6, None)
         self._litres = self._flow_slpm = self._setpoint_slpm = 1.0  # in one of the meter's units
-        self._name: tuple[str, str] | None = None
+        self._frame_length = 0
         self._firmware: float | None = None
         self._ignored_setpoints = 0
         self._references: dict[str, tuple[Reference, bool]] = {}
 
     async def _identify(self) -> DeviceInfo:
+        gas = check_gas((await self._ping()).gas, self._settings, thermal=False)
+        name = await self._read_name()
+        return DeviceInfo(*name, await self._recheck(), gas)
+
+    async def _recheck(self) -> str:
         self._references.clear()
         frame = await self._ping()
-        gas = check_gas(frame.gas, self._settings, thermal=False)
-        self._name = self._name or await self._read_name()
-        table = await self._optional("table", lambda: self._ask_lines("??D*", rb" D?\d\d "))
-        columns = columns_from_table(table or ())
+        table = await self._ask_lines("??D*", rb" D?\d\d ", _TABLE_BYTES)
+        columns = columns_from_table(table)
         columns = columns or default_columns(len(frame.numbers), self._settings.variant)
         await self._check_totaliser()
         unit = await self._read_units(columns)
         if self._drives:
             await self._check_control(columns)
         self._columns = columns
-        return DeviceInfo(*self._name, unit, gas)
+        total_l = self._numbers(frame)[columns.total.position] * self._litres
+        self._set_step(frame.step(columns.total.position) * self._litres)
+        self._recheck_s = _RECHECK_NEAR_ZERO_S if abs(total_l) < _NEAR_ZERO_L else _RECHECK_S
+        return unit
 
     async def _ping(self) -> Frame:
-        return await self._ask_frame("")
+        """With no checksum, only its length shows a lost digit; so a new length must come twice."""
+        for _ in range(3):
+            frame = await self._ask_frame("")
+            length, self._frame_length = self._frame_length, len(" ".join(frame.fields))
+            if length == self._frame_length:
+                return frame
+        raise GarbledError("sends frames of ever-changing length; check the cable")
 
     async def _sample(self) -> GasReading:
         frame = await self._ping()
@@ -86,11 +101,11 @@ class Alicat(MeterDriver):
 
     async def _write_setpoint(self, slpm: float) -> None:
         value = slpm / self._setpoint_slpm
-        numbers = self._numbers(await self._ask_frame(f"S{value:.3f}"))
-        if self._columns.setpoint is None:
+        numbers = (await self._ask_frame(f"S{value:.3f}")).numbers
+        if self._columns.setpoint is None or len(numbers) != self._columns.width:
             return
         error_slpm = (numbers[self._columns.setpoint.position] - value) * self._setpoint_slpm
-        taken = abs(error_slpm) <= self._settings.full_scale_slpm / 200
+        taken = abs(error_slpm) <= self._small_slpm
         self._ignored_setpoints = 0 if taken else self._ignored_setpoints + 1
         if self._ignored_setpoints >= 3:
             raise FaultError(
@@ -107,8 +122,7 @@ class Alicat(MeterDriver):
     async def _read_name(self) -> tuple[str, str]:
         if version := await self._query("VE", r".*?(\d+)v(\d+).*|(GP).*"):
             self._firmware = 0.0 if version[3] else int(version[1]) + int(version[2]) / 100
-        lines = await self._optional("maker", lambda: self._ask_lines("??M*", rb" M\d\d"))
-        text = "\n".join(printable(line) for line in lines or ())
+        text = "\n".join(map(printable, await self._ask_lines("??M*", rb" M\d\d", _MAKER_BYTES)))
         model = re.search(r"(?i)(?:model|mdl)(?: number)?\W+(\S+)", text)
         serial_number = re.search(r"(?i)serial(?: number)?\W+(\S+)", text)
         return model[1] if model else "", serial_number[1] if serial_number else ""
@@ -206,23 +220,29 @@ class Alicat(MeterDriver):
         pattern = re.compile(f"{self._letter} +(?:{reply})")
 
         def find(heard: bytes) -> list[re.Match[str]]:
-            lines = (printable(line.replace(b"\xb3", b"3")) for line in whole_lines(heard))
+            lines = map(plain_text, whole_lines(heard))
             return [match for line in lines if (match := pattern.fullmatch(line))]
 
         return await self._optional(command, lambda: self._ask(command, find))
 
-    async def _ask_lines(self, command: str, row: bytes) -> list[bytes]:
+    async def _ask_lines(self, command: str, row: bytes, size: int) -> list[bytes]:
         def find(heard: bytes) -> list[list[bytes]]:
             lines = [line for line in whole_lines(heard) if re.search(row, line)]
             return [lines] if lines else []
 
-        return await self._ask(command, find, quiet_s=_TABLE_END_S)
+        # A serial server may keep the whole table until its last byte is in.
+        lines = await self._optional(command, lambda: self._ask(command, find, size, _TABLE_END_S))
+        return lines or []
 
     async def _ask_frame(self, command: str) -> Frame:
         return await self._ask(command, lambda heard: find_frames(heard, self._letter))
 
     async def _ask(
-        self, command: str, find: Callable[[bytes], Sequence[T]], quiet_s: float = 0.0
+        self,
+        command: str,
+        find: Callable[[bytes], Sequence[T]],
+        size: int = _FRAME_BYTES,
+        quiet_s: float = 0.0,
     ) -> T:
         def find_or_refusal(heard: bytes) -> Sequence[T | None]:
             refusals = (b"?", f"{self._letter} ?".encode())
@@ -231,7 +251,7 @@ class Alicat(MeterDriver):
         data = f"{self._letter}{command}\r".encode()
         shape = None if command else self._letter
         answer = await self._bus.ask(
-            Question(data, find_or_refusal, _TIMEOUT_S, _FRAME_BYTES, shape, quiet_s)
+            Question(data, find_or_refusal, _TIMEOUT_S, size, shape, quiet_s)
         )
         if answer is None:
             raise RefusedError(f"refuses the command {self._letter}{command}")

@@ -15,14 +15,26 @@ _ROW = re.compile(
     rb"D(?P<row>\d\d) +(?P<statistic>\d{3}) +(?P<name>.+?) +(?:s )?(?:decimal|string|integer)"
     rb" +[\d/]+(?: +\d{3} +\d\d +(?P<unit>\S+))?"
 )
+_OLD_ROW = re.compile(  # firmware 5v: name, type, least, greatest, unit
+    rb"D(?P<row>\d\d) +(?P<name>[A-Za-z][A-Za-z ]*?) +(?P<type>(?:un)?signed|char|string)"
+    rb" +\S+ +\S+ +(?P<unit>\S+)"
+)
 _MASS_FLOW, _MASS_TOTAL, _FIRST_TEXT_STATISTIC = 5, 9, 700
 _OVER_RANGE = {"MOV": "mass flow", "VOV": "volume flow", "POV": "pressure"}
 
 
 class Frame(NamedTuple):
-    numbers: tuple[float, ...]
+    fields: tuple[str, ...]
     gas: str
     flags: frozenset[str]
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        return tuple(map(float, self.fields))
+
+    def step(self, position: int) -> float:
+        """The worth of a field's last digit."""
+        return 10.0 ** -len(self.fields[position].partition(".")[2])
 
 
 class Column(NamedTuple):
@@ -37,11 +49,23 @@ class Columns(NamedTuple):
     setpoint: Column | None
 
 
+class _Row(NamedTuple):
+    number: int
+    name: str
+    statistic: int
+    unit: str
+
+
+def plain_text(raw: bytes) -> str:
+    """With the ³ of Sm³ as a 3, in Latin-1 or UTF-8."""
+    return printable(raw.replace(b"\xc2\xb3", b"3").replace(b"\xb3", b"3"))
+
+
 def find_frames(heard: bytes, letter: str) -> list[Frame]:
     frame = re.compile(letter.encode() + _BODY)
     return [
         Frame(
-            tuple(map(float, match[1].split())),
+            tuple(match[1].decode().split()),
             match[2].decode(),
             frozenset(match[3].decode().split()),
         )
@@ -56,32 +80,42 @@ def is_streaming(heard: bytes) -> bool:
 
 
 def columns_from_table(lines: Sequence[bytes]) -> Columns | None:
-    """Read the reply to ??D*. None for the layout of firmware before 8v."""
-    rows = [match for line in lines if (match := _ROW.search(line))]
+    """Read the reply to ??D*. None for a layout that is not known."""
+    rows = [row for line in lines if (row := _row(line))]
     if not rows:
         return None
-    rows = [row for row in rows if not row["name"].startswith(b"*")]
-    numbers = [row for row in rows if int(row["statistic"]) < _FIRST_TEXT_STATISTIC]
-    in_order = [int(row["row"]) for row in rows] == list(range(1, len(rows) + 1))
+    rows = [row for row in rows if not row.name.startswith("*")]
+    numbers = [row for row in rows if row.statistic < _FIRST_TEXT_STATISTIC]
+    in_order = [row.number for row in rows] == list(range(1, len(rows) + 1))
     if not in_order or not rows or rows[-1] in numbers:  # the gas comes after every number
         raise GarbledError("sent its table of columns with rows missing; check the cable")
     found: dict[str, Column] = {}
-    for position, row in enumerate(numbers):
-        name, statistic = row["name"].lower(), int(row["statistic"])
-        column = Column(
-            position, printable((row["unit"] or b"").replace(b"\xb3", b"3").replace(b"\xc2", b""))
-        )
-        if b"setp" in name:
+    for position, (_, name, statistic, unit) in enumerate(numbers):
+        column = Column(position, unit)
+        if "setp" in name:
             found.setdefault("setpoint", column)
         elif statistic == _MASS_FLOW:
             found.setdefault("flow", column)
-        elif statistic == _MASS_TOTAL or (b"total" in name and b"time" not in name):
+        elif statistic == _MASS_TOTAL or ("total" in name and "time" not in name):
             found.setdefault("total", column)
     if "flow" not in found:
         raise MismatchError("has no mass flow in its data; it is no mass flow meter")
     if "total" not in found:
         raise MismatchError(NO_TOTALISER)
     return Columns(len(numbers), found["flow"], found["total"], found.get("setpoint"))
+
+
+def _row(line: bytes) -> _Row | None:
+    if match := _ROW.search(line):
+        statistic = int(match["statistic"])
+    elif match := _OLD_ROW.search(line):
+        statistic = _MASS_FLOW if match["name"] == b"Mass" else 0
+        if not match["type"].endswith(b"signed"):
+            statistic = _FIRST_TEXT_STATISTIC
+    else:
+        return None
+    name, unit = printable(match["name"]).lower(), plain_text(match["unit"] or b"")
+    return _Row(int(match["row"]), name, statistic, unit)
 
 
 def default_columns(width: int, variant: str | None) -> Columns:

@@ -12,7 +12,7 @@ from drivers.link.modbus import Modbus, pick, to_number
 from drivers.maps import Value
 from drivers.readings import GasReading
 from drivers.settings import GasMeterSettings
-from drivers.trouble import FaultError, MismatchError
+from drivers.trouble import FaultError, MismatchError, OverRangeError
 
 _GAS = 1199  # then the status bits, then the measurements
 _STATUS = Value(address=1200, type="uint32")
@@ -21,6 +21,7 @@ _FIFTH = Value(address=1210, type="float32")  # a meter's total, a controller's 
 _SIXTH = Value(address=1212, type="float32")  # a controller's total
 _SETPOINT = Value(address=1009, type="float32")
 _GASES = {0: "air", 1: "argon", 7: "helium", 8: "nitrogen"}
+_TEMPERATURE_OVER_RANGE = 0x03
 _FLAGS = {"VOV": 0x0C, "MOV": 0x30, "POV": 0x40, "HLD": 0x100, "ADC": 0x200}
 _FLAGS |= {"EXH": 0x400, "OPL": 0x800, "TMF": 0x1000}
 
@@ -73,6 +74,8 @@ class AlicatModbus(MeterDriver):
 
         self._check_gas(block[0])
         status = int(number(_STATUS))
+        if status & _TEMPERATURE_OVER_RANGE:
+            raise OverRangeError("has its temperature over range (TOV)")
         self._flags.check([flag for flag, mask in _FLAGS.items() if status & mask])
         if self._written_slpm is not None:
             self._check_setpoint(number(_FIFTH) - self._written_slpm)
@@ -82,7 +85,7 @@ class AlicatModbus(MeterDriver):
         return check_gas(_GASES.get(number, f"gas number {number}"), self._settings, thermal=False)
 
     def _check_setpoint(self, error_slpm: float) -> None:
-        taken = abs(error_slpm) <= self._settings.full_scale_slpm / 200
+        taken = abs(error_slpm) <= self._small_slpm
         self._ignored_setpoints = 0 if taken else self._ignored_setpoints + 1
         if self._ignored_setpoints >= 10:
             raise FaultError("ignores its setpoint; set its setpoint source to serial")

@@ -25,6 +25,8 @@ class MappedMeter(MeterDriver):
         self._block = block if len(block) <= _ONE_BLOCK_REGISTERS else None
 
     async def _identify(self) -> DeviceInfo:
+        if self._map.total.type != "float32":
+            self._set_step(self._map.total.scale)
         return DeviceInfo()
 
     async def _ping(self) -> list[float]:

@@ -12,19 +12,22 @@ from drivers.readings import GasReading, Quality
 from drivers.settings import GasMeterSettings
 from drivers.trouble import GarbledError, MismatchError, ReadingError
 
-_RECHECK_S = 5.0
 _REWRITE_S = 1.0
 _DEMAND_LASTS_S = 1.0
 _CLOSE_S = 1.5
+_FLOAT32_STEP = 2.0**-23
 
 
 class MeterDriver(Instrument[GasReading]):
     period_s = 0.12
+    _recheck_s = 5.0
+    _step_l = 0.0  # the worth of the total's last digit
 
     def __init__(self, settings: GasMeterSettings, bus: Bus) -> None:
         super().__init__(settings, bus)
         self._settings = settings
         self._drives = settings.mode == "pressure-loop"
+        self._small_slpm = settings.full_scale_slpm / 200
         self._last: GasReading | None = None
         self._checked_s = monotonic()
         self._first_unit: str | None = None
@@ -55,29 +58,44 @@ class MeterDriver(Instrument[GasReading]):
 
     async def _cycle(self) -> GasReading:
         await self._carry_setpoint()
-        if self._info is not None:
-            reading = await self._sample()
-            if not self._calls_for_a_check(reading):
-                self._last = reading
-                return reading
-            self._info = None
-        reading = self._last = await super()._cycle()
-        self._checked_s = monotonic()
-        return reading
+        if self._info is None:
+            self._last = await super()._cycle()
+            self._checked_s = monotonic()
+        else:
+            self._last = await self._checked_sample()
+        return self._last
 
-    def _calls_for_a_check(self, reading: GasReading) -> bool:
+    async def _checked_sample(self) -> GasReading:
         """No meter sends its unit with the total, and asking takes time.
 
         A change of unit makes the total jump, unless that is near zero. So ask after every jump,
         and now and then while no gas flows.
         """
-        small_slpm = self._settings.full_scale_slpm / 200
-        if self._last is not None:
-            fastest_slpm = max(abs(reading.flow_slpm), abs(self._last.flow_slpm)) + small_slpm
-            most_l = fastest_slpm * (reading.time_s - self._last.time_s + 0.5) / 60 + 0.2
-            if not -0.05 <= reading.total_l - self._last.total_l <= most_l:
-                return True
-        return abs(reading.flow_slpm) < small_slpm and monotonic() > self._checked_s + _RECHECK_S
+        reading = await self._sample()
+        if self._jumps(reading):
+            reading = await self._sample()  # a damaged frame does not jump twice
+        still = abs(reading.flow_slpm) < self._small_slpm
+        if self._jumps(reading) or (still and monotonic() > self._checked_s + self._recheck_s):
+            try:
+                await self._recheck()
+            except MismatchError:
+                self._info = None
+                raise
+            self._checked_s, reading = monotonic(), await self._sample()
+        return reading
+
+    def _jumps(self, reading: GasReading) -> bool:
+        last = self._last
+        if last is None:
+            return False
+        fastest_slpm = max(abs(reading.flow_slpm), abs(last.flow_slpm)) + self._small_slpm
+        most_l = fastest_slpm * (reading.time_s - last.time_s + 0.5) / 60 + 0.2
+        step_l = self._step_l + abs(reading.total_l) * _FLOAT32_STEP
+        return not -0.05 - step_l <= reading.total_l - last.total_l <= most_l + step_l
+
+    async def _recheck(self) -> object:
+        """Check again what can be changed at the meter's keys."""
+        return await self._identify()
 
     async def _carry_setpoint(self) -> None:
         """The meters have no watchdog, so a setpoint that the scan stops repeating goes to zero."""
@@ -95,6 +113,15 @@ class MeterDriver(Instrument[GasReading]):
         self._first_unit = self._first_unit or label
         if label != self._first_unit:
             raise MismatchError(f"has changed from {self._first_unit} to {label}; change it back")
+
+    def _set_step(self, step_l: float) -> None:
+        """A step that outruns the meter's full flow cannot be told from a broken total."""
+        if step_l > max(1.0, self._settings.full_scale_slpm / 60) * 1.001:
+            raise MismatchError(
+                f"counts in steps of {step_l:g} L, which is too coarse to meter by; give its "
+                "total a smaller unit or more decimals"
+            )
+        self._step_l = step_l
 
     def _reading(self, total_l: float, flow_slpm: float) -> GasReading:
         for name, number in (("total", total_l), ("flow", flow_slpm)):

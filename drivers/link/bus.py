@@ -33,6 +33,7 @@ class Question(Generic[T]):
     answer_bytes: int = 32
     shape: Hashable = None  # None: a late answer can be told from the right one, or does no harm
     quiet_s: float = 0.0  # for an answer with no end marker: it is over after this silence
+    hold_back_s: float = HOLD_BACK_S
 
 
 @dataclass
@@ -71,7 +72,7 @@ class Bus:
         """Raises PortError, NoAnswerError or GarbledError."""
         owed = self._unanswered.get(question.shape)
         if owed and owed.data != question.data:
-            await asyncio.sleep(owed.asked_s + HOLD_BACK_S - monotonic())
+            await asyncio.sleep(owed.asked_s + question.hold_back_s - monotonic())
         for _ in range(3):
             async with self._turn:
                 wary = owed is not None and monotonic() < owed.asked_s + WARY_S
@@ -84,7 +85,7 @@ class Bus:
     async def _exchange(self, question: Question[T], wary: bool) -> Sequence[T]:
         await self._send(question)
         answers: Sequence[T] = ()
-        heard = b""
+        heard, last_s = b"", self._deadline_s + 1.0
         try:
             while True:
                 if fresh := await self.wire.receive(self._deadline_s):
@@ -92,7 +93,7 @@ class Bus:
                     first = not answers
                     answers = question.find(heard)
                     if answers and question.quiet_s:
-                        self._deadline_s = min(monotonic() + question.quiet_s, self._sent_s + 2)
+                        self._deadline_s = min(monotonic() + question.quiet_s, last_s)
                     elif answers and not wary:
                         return answers
                     elif answers and first:

@@ -11,7 +11,7 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 from pymodbus.pdu.utils import unpack_bitstring
 
-from drivers.link.bus import Bus, Question
+from drivers.link.bus import HOLD_BACK_S, Bus, Question
 from drivers.maps import BitTable, RegisterTable, Value
 from drivers.trouble import RefusedError
 
@@ -89,10 +89,13 @@ def pick(block: Sequence[int], first_address: int, value: Value) -> Sequence[int
 class Modbus:
     """One unit on a bus. A refusal raises RefusedError with the exception code."""
 
-    def __init__(self, bus: Bus, unit_id: int, timeout_s: float = 0.2) -> None:
+    def __init__(
+        self, bus: Bus, unit_id: int, timeout_s: float = 0.2, hold_back_s: float = HOLD_BACK_S
+    ) -> None:
         self.bus = bus
         self._unit_id = unit_id
         self._timeout_s = timeout_s
+        self._hold_back_s = hold_back_s
 
     async def registers(
         self, address: int, count: int, table: RegisterTable = "holding"
@@ -183,4 +186,6 @@ class Modbus:
             return find_rtu(heard, self._unit_id, expected)
 
         shape = (self._unit_id, expected) if is_read else None
-        return Question(frame, find, self._timeout_s, expected.size + 3, shape)
+        return Question(
+            frame, find, self._timeout_s, expected.size + 3, shape, hold_back_s=self._hold_back_s
+        )

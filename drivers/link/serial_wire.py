@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -81,7 +82,10 @@ class _Reader(threading.Thread):
 
 def _open(name: str, wanted: SerialFormat) -> serial.Serial:
     def attempt(form: SerialFormat) -> serial.Serial:
-        return serial.Serial(name, *form, timeout=0.5, write_timeout=0, exclusive=True)
+        port = serial.Serial(name, *form, timeout=0.5, write_timeout=0, exclusive=True)
+        if wanted.parity != "N":
+            _check_parity(port)
+        return port
 
     try:
         return attempt(wanted)
@@ -90,6 +94,16 @@ def _open(name: str, wanted: SerialFormat) -> serial.Serial:
         if isinstance(error, OSError) or error.args[:1] != (errno.EINVAL,):
             raise
         return attempt(wanted._replace(bytesize=8, parity="N"))
+
+
+def _check_parity(port: serial.Serial) -> None:
+    """pyserial leaves it off. A damaged byte now reads as NUL, and its frame comes up short."""
+    if sys.platform != "win32":
+        import termios
+
+        attributes = termios.tcgetattr(port.fileno())
+        attributes[0] = attributes[0] & ~termios.IGNPAR | termios.INPCK
+        termios.tcsetattr(port.fileno(), termios.TCSANOW, attributes)
 
 
 class SerialWire(Wire):

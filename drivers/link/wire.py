@@ -10,6 +10,7 @@ from drivers.trouble import PortError
 
 BUFFER_BYTES = 4096
 OPEN_TIMEOUT_S = 1.0
+_STALE_AT_OPEN_S = 0.15
 # A peer that lost power never closes its socket, so a long silence counts as a broken link.
 REOPEN_AFTER_S = 2.0
 
@@ -51,6 +52,9 @@ class Wire(ABC):
         self.is_open = True
         self.openings += 1
         self._opened_s = monotonic()
+        if self.endpoint.kind != "tcp":  # a serial server or an adapter first sends what it kept
+            await asyncio.sleep(_STALE_AT_OPEN_S)
+            self.take()
 
     def drop(self) -> None:
         self.is_open = False

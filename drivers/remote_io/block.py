@@ -45,7 +45,8 @@ class Block(Instrument[_Bits]):
     def __init__(self, settings: IoSettings, bus: Bus) -> None:
         super().__init__(settings, bus)
         # A lost frame and its repeat must fit well inside the watchdog's time.
-        modbus = Modbus(bus, settings.modbus_id, min(settings.watchdog_s / 3, 0.12))
+        timeout_s = min(settings.watchdog_s / 3, 0.12)
+        modbus = Modbus(bus, settings.modbus_id, timeout_s, hold_back_s=1.5 * timeout_s)
         self._image = ProcessImage(settings, modbus)
         self._watchdog = watchdog_for(settings, modbus)
         self.writer = OutputWriter(bus, self._image, self._watchdog, settings.watchdog_s)
@@ -183,6 +184,9 @@ class LineIo:
 
     async def connect(self) -> DeviceInfo:
         return await self._block.connect_line(self)
+
+    async def answers(self) -> bool:
+        return await self._block.answers()
 
     async def arm(self) -> None:
         await self._block.arm_line(self)

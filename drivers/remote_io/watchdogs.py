@@ -7,7 +7,7 @@ from contextlib import suppress
 from drivers.link.modbus import DEVICE_FAILURE, Modbus
 from drivers.maps import WatchdogMap, Write
 from drivers.settings import IoSettings
-from drivers.trouble import FaultError, RefusedError
+from drivers.trouble import FaultError, NoAnswerError, RefusedError
 
 WriteOff = Callable[[], Awaitable[None]]
 
@@ -42,17 +42,22 @@ class Watchdog:
 
     async def _holds(self, address: int, value: int) -> bool:
         """A register that cannot be read back is taken on trust."""
-        try:
-            return await self._modbus.register(address) == value
-        except RefusedError:
-            return True
+        return await self._try_read(address) in (value, None)
+
+    async def _try_read(self, address: int) -> int | None:
+        with suppress(RefusedError):
+            for _ in range(2):
+                with suppress(NoAnswerError):
+                    return await self._modbus.register(address)
+        return None
 
     async def _try_write(self, address: int, value: int) -> bool:
-        try:
-            await self._modbus.write_register(address, value)
-        except RefusedError:
-            return False
-        return True
+        with suppress(RefusedError):
+            for _ in range(2):
+                with suppress(NoAnswerError):
+                    await self._modbus.write_register(address, value)
+                    return True
+        return False
 
 
 class Wago(Watchdog):
@@ -64,6 +69,8 @@ class Wago(Watchdog):
     async def start(self, write_off: WriteOff) -> None:
         # Clearing with the trigger keeps the watchdog running until the outputs are surely off.
         if await self._modbus.register(self._STATE) == self._TRIPPED:
+            with suppress(RefusedError):
+                await write_off()
             await self._trigger()
         with suppress(RefusedError):
             await write_off()
@@ -71,14 +78,16 @@ class Wago(Watchdog):
         await write_off()
         tenths = round(self._time_s * 10)
         await self._try_write(self._ANY_REQUEST_FEEDS, 0)
+        mode_holds = await self._holds(self._ANY_REQUEST_FEEDS, 0)
         await self._modbus.write_register(self._TIME, tenths)
         await self._modbus.write_register(self._MASK, self._WRITES_ONLY)
         if not await self.is_running():
             await self._trigger()  # older couplers start only now
-        wanted = {self._TIME: tenths, self._MASK: self._WRITES_ONLY, self._ANY_REQUEST_FEEDS: 0}
         if not await self.is_running():
             raise FaultError("will not start its watchdog; check that it is a 750-series coupler")
-        for address, value in wanted.items():
+        if not mode_holds:
+            raise FaultError("lets any request feed its watchdog; set its register 0x100a to 0")
+        for address, value in ((self._TIME, tenths), (self._MASK, self._WRITES_ONLY)):
             if not await self._holds(address, value):
                 raise FaultError(f"does not keep {value} in its watchdog register {address:#06x}")
 
@@ -97,11 +106,8 @@ class Wago(Watchdog):
 
     async def _trigger(self) -> None:
         """Only a change of value counts, and the old one may be another process's."""
-        try:
-            values = [await self._modbus.register(self._TRIGGER) % 0xFFFF + 1]
-        except RefusedError:
-            values = [1, 2]
-        for value in values:
+        old = await self._try_read(self._TRIGGER)
+        for value in (1, 2) if old is None else (old % 0xFFFF + 1,):
             await self._try_write(self._TRIGGER, value)
 
 

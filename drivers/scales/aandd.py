@@ -33,6 +33,6 @@ class AanddParser(LineParser):
             return fault("is counting pieces; switch it to weighing")
         # With no checksum, the width of the field is all that shows a lost digit.
         width = 9 if kind is None or kind in _COMPARATOR else 8
-        if len(data) != width or data.startswith(b" "):
+        if len(data) != width or data.startswith(b" ") or len(match["unit"]) < 2:
             return BAD_NUMBER
         return from_text(data, match["unit"].decode().strip(), status == b"ST")

@@ -29,6 +29,7 @@ from drivers.trouble import (
 
 _TIMEOUT_S = 0.2
 _OVERLOAD_DIVISIONS = 9
+_PACE_FRAMES = 2
 _ERRORS = {
     Quality.GARBLED: GarbledError,
     Quality.OVER_RANGE: OverRangeError,
@@ -51,6 +52,10 @@ def to_kg(weighing: Weighing, settings: ScaleSettings) -> float:
     return kg
 
 
+def _make_up(weighing: Weighing) -> tuple[str | None, float | None, float | None]:
+    return weighing.unit, weighing.step, weighing.division
+
+
 class ScaleDriver(Instrument[ScaleReading]):
     period_s = 0.04
 
@@ -68,18 +73,25 @@ class ScaleDriver(Instrument[ScaleReading]):
         return DeviceInfo()
 
     async def _ping(self) -> object:
-        return await self._weigh()
+        weighing, _ = await self._weigh()
+        if weighing.quality is Quality.GARBLED:
+            raise GarbledError(weighing.detail)
+        return weighing
 
     async def _sample(self) -> ScaleReading:
         weighing, time_s = await self._weigh()
         kg = to_kg(weighing, self._settings)
         if self._first is None:
+            again, _ = await self._weigh()
+            to_kg(again, self._settings)
+            if _make_up(again) != _make_up(weighing):
+                raise GarbledError("changes its unit or decimals from frame to frame")
             self._check_division(weighing)
             self._first = weighing
         first = self._first
         if weighing.unit != first.unit:
             raise MismatchError(f"has changed from {first.unit} to {weighing.unit}; change it back")
-        if (weighing.step, weighing.division) != (first.step, first.division):
+        if _make_up(weighing) != _make_up(first):
             raise MismatchError("has changed its division or decimals; change them back")
         return ScaleReading(time_s, kg, stable=weighing.stable)
 
@@ -90,10 +102,12 @@ class ScaleDriver(Instrument[ScaleReading]):
         # No division in pounds or ounces is a round number of kilograms.
         slack = 2.5 if unit in ("lb", "oz", "lb:oz") else 1.001
         too_fine = weighing.division is not None and step_kg < stated_kg / slack
-        if too_fine or step_kg > stated_kg * slack:
+        # A Yaohua sends no unit, and some Toledo compatibles flag tonnes as kilograms.
+        tonnes = self._settings.driver in ("toledo", "yaohua") and 0 < step_kg < stated_kg / 900
+        if too_fine or tonnes or step_kg > stated_kg * slack:
             raise MismatchError(
-                f"has a division of {step_kg:g} kg, but the site file says "
-                f"division_kg = {stated_kg:g}; correct one of them"
+                f"has a division of {step_kg:g} kg, but the site file says division_kg = "
+                f"{stated_kg:g}; correct one of them, and check that it weighs in {unit}"
             )
 
     def _bad(self, quality: Quality, detail: str) -> ScaleReading:
@@ -120,17 +134,11 @@ class ScaleDriver(Instrument[ScaleReading]):
 class SicsScale(ScaleDriver):
     """Polled with SI, which unlike the SIR stream needs nothing sent again after a reboot."""
 
-    _named: DeviceInfo | None = None
-
     async def _identify(self) -> DeviceInfo:
-        if self._named is None:
-            await self._ping()
-            serial_number = await self._optional("I4", lambda: self._ask_text(b"I4"))
-            model = await self._optional("I2", lambda: self._ask_text(b"I2"))
-            self._named = DeviceInfo(
-                (model or "").rsplit(None, 2)[0] if model else "", serial_number or ""
-            )
-        return self._named
+        await self._ping()
+        serial_number = await self._optional("I4", lambda: self._ask_text(b"I4"))
+        model = await self._optional("I2", lambda: self._ask_text(b"I2"))
+        return DeviceInfo(model.rsplit(None, 2)[0] if model else "", serial_number or "")
 
     async def _weigh(self) -> tuple[Weighing, float]:
         return await self._ask_weight(b"SI\r\n")
@@ -155,6 +163,12 @@ class StreamScale(ScaleDriver):
     def __init__(self, settings: ScaleSettings, bus: Bus) -> None:
         super().__init__(settings, bus)
         self._listener = Listener(bus.wire, lambda: text_parser(settings))
+
+    async def _identify(self) -> DeviceInfo:
+        if self._first is None:
+            for _ in range(_PACE_FRAMES):  # until its rate is known, a fast scale is a backlog
+                await self._weigh()
+        return DeviceInfo()
 
     async def _weigh(self) -> tuple[Weighing, float]:
         return await self._listener.next()

@@ -1,6 +1,5 @@
 """The newest frame of a scale that sends unasked."""
 
-import asyncio
 from collections import deque
 from collections.abc import Callable
 from statistics import median
@@ -11,7 +10,6 @@ from drivers.scales.weighing import Parser, Weighing
 from drivers.trouble import NoAnswerError
 
 _SILENT_S = 0.6
-_STALE_AT_OPEN_S = 0.15
 _FRAME_END_S = 0.02
 _STALL_S = 0.25
 _CATCH_UP_S = 2.0
@@ -38,7 +36,8 @@ class Listener:
             self._wire.drop_if_long_silent()
             raise NoAnswerError(self.heard if self._wire.arrived_s > began_s else b"")
         usual_s, gap_s = median(self._gaps_s), self._frame_s - before_s
-        self._gaps_s.append(min(gap_s, _SILENT_S))
+        if gap_s < _SILENT_S:
+            self._gaps_s.append(gap_s)
         if len(frames) > 2 or gap_s > max(_STALL_S, 2.5 * usual_s):
             frames = await self._catch_up(frames, min(usual_s / 2, 0.1))
         return frames[-1], self._frame_s
@@ -76,6 +75,4 @@ class Listener:
     async def _open(self) -> None:
         await self._wire.open()
         if self._opening != self._wire.openings:
-            await asyncio.sleep(_STALE_AT_OPEN_S)  # a serial server first sends what it has kept
-            self._wire.take()
             self._opening, self._parser = self._wire.openings, self._make_parser()

@@ -1,0 +1,115 @@
+"""Looks for the link settings under which a silent or garbled device answers.
+
+It stays on the device's own port, and asks nothing but the driver's usual poll.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from time import monotonic
+
+from drivers.links import Links, wire_to
+from drivers.ports import SerialFormat
+from drivers.scales.parsers import recognise
+from drivers.settings import DeviceSettings, ScaleSettings
+from drivers.trouble import PortError
+
+Change = Mapping[str, int | str]
+
+_BAUDRATES = (9600, 19200, 38400, 115200, 57600, 4800, 2400, 1200)
+_MODBUS_IDS = (1, 2, 3, 4, 5, 247)
+_LISTEN_S = 0.6
+_STREAM_BYTES = 8
+
+
+async def find_settings(
+    settings: DeviceSettings, taken_ids: Collection[int | str], trying: Callable[[str], None]
+) -> str:
+    """What was found, as a sentence. `taken_ids` are those of the other devices on its port."""
+    try:
+        # A scale that sends unasked may take stray letters as tare or zero, so it is only heard.
+        talks = len(await _listen(settings, settings.serial_format)) >= _STREAM_BYTES
+        if isinstance(settings, ScaleSettings) and (
+            talks or settings.driver in ("toledo", "yaohua")
+        ):
+            return await _by_listening(settings, trying)
+    except PortError:
+        return ""
+    return "" if talks else await _by_asking(settings, taken_ids, trying)
+
+
+async def _by_listening(settings: ScaleSettings, trying: Callable[[str], None]) -> str:
+    """At 8N1, since the parsers take a parity bit as it comes."""
+    for baudrate in _other_baudrates(settings):
+        trying(_words({"baudrate": baudrate}))
+        if found := recognise(await _listen(settings, SerialFormat(baudrate, 8, "N", 1))):
+            return f"Its weights can be read with baudrate = {baudrate}, {found}."
+    return ""
+
+
+async def _by_asking(
+    settings: DeviceSettings, taken_ids: Collection[int | str], trying: Callable[[str], None]
+) -> str:
+    changes = [*_framings(settings), *_other_addresses(settings, taken_ids)]
+    for change in changes:
+        trying(_words(change))
+        device = Links().device(settings.model_copy(update=change))
+        try:
+            if await device.answers():
+                return f"It answers with {_words(change)}."
+        finally:
+            await device.close()
+    if not changes:
+        return ""
+    keys = dict.fromkeys(key for change in changes for key in change)
+    return f"No other usual {' or '.join(keys)} helped."
+
+
+def _framings(settings: DeviceSettings) -> Iterator[Change]:
+    """One setting wrong is likelier than two, and comes first."""
+    endpoint, stated = settings.endpoint, settings.serial_format
+    if endpoint.kind != "serial":
+        if settings.is_modbus:
+            scheme = "socket" if endpoint.kind == "tcp" else "tcp"
+            yield {"port": scheme + endpoint.name.removeprefix(endpoint.kind)}
+        return
+    parities: list[Change] = []
+    for parity in "NEO".replace(stated.parity, ""):
+        bytesize = 8 if settings.is_modbus or parity == "N" else 7
+        parities.append(
+            {"parity": parity} | ({"bytesize": bytesize} if bytesize != stated.bytesize else {})
+        )
+    yield from ({"baudrate": baudrate} for baudrate in _other_baudrates(settings))
+    yield from parities
+    for baudrate in _other_baudrates(settings)[:3]:
+        yield {"baudrate": baudrate, **parities[0]}
+
+
+def _other_baudrates(settings: DeviceSettings) -> list[int]:
+    if settings.endpoint.kind != "serial":
+        return []
+    return [baudrate for baudrate in _BAUDRATES if baudrate != settings.serial_format.baudrate]
+
+
+def _other_addresses(settings: DeviceSettings, taken: Collection[int | str]) -> list[Change]:
+    if settings.address is None:
+        return []
+    usual: Collection[int | str] = _MODBUS_IDS if settings.is_modbus else list("ABCDEF")
+    return [{"unit_id": each} for each in usual if each != settings.address and each not in taken]
+
+
+async def _listen(settings: DeviceSettings, form: SerialFormat) -> bytes:
+    wire, heard = wire_to(settings.endpoint, form), b""
+    try:
+        await wire.open()
+        deadline_s = monotonic() + _LISTEN_S
+        while monotonic() < deadline_s and len(heard) < 256:
+            heard += await wire.receive(deadline_s)
+    finally:
+        await wire.release(wire)
+    return heard
+
+
+def _words(change: Change) -> str:
+    return ", ".join(
+        f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {value}"
+        for key, value in change.items()
+    )

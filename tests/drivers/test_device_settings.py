@@ -1,0 +1,83 @@
+import pytest
+from pydantic import ValidationError
+
+from drivers.settings import NO_WATCHDOG, GasMeterSettings, IoSettings, ScaleSettings
+from drivers.sharing import conflicts
+
+
+def scale(**keys):
+    table = {"driver": "laumas-modbus", "port": "COM3", "capacity_kg": 60, "division_kg": 0.002}
+    return ScaleSettings(**table | keys)
+
+
+def meter(**keys):
+    table = {"driver": "alicat", "port": "COM3", "gas": "air", "reference_c": 25}
+    return GasMeterSettings(**table | {"full_scale_slpm": 100} | keys)
+
+
+def io(**keys):
+    table = {"driver": "wago-750", "port": "tcp://plc", "inputs": {"estop_ok": 0}}
+    return IoSettings(**table | {"outputs": {"coarse": 0, "isolation": 1, "gas": 2}} | keys)
+
+
+@pytest.mark.parametrize(
+    ("make", "keys", "complaint"),
+    [
+        (scale, {"port": "http://plc:80"}, "socket://HOST:PORT"),
+        (scale, {"port": "socket://plc"}, "socket://HOST:PORT"),
+        (scale, {"port": "tcp://plc:99999"}, "bad host or port"),
+        (scale, {"driver": "toledo", "port": "tcp://plc:502"}, "reach toledo with socket://"),
+        (scale, {"checksum": "none"}, "checksum is for driver toledo"),
+        (scale, {"unit_id": 0}, "1 to 247"),
+        (scale, {"unit_id": "A"}, "must be a number"),
+        (scale, {"unit_id": True}, "Modbus address"),
+        (scale, {"driver": "modbus"}, "needs a `map`"),
+        (scale, {"division_kg": 2}, "hundredth"),
+        (meter, {"unit_id": 1}, "must be a letter"),
+        (io, {"outputs": {"coarse": 0, "isolation": 0, "gas": 2}}, "both bit 0"),
+        (io, {"permissives": {"door": 0}}, "estop_ok and door"),
+        (io, {"permissives": {"gas_open": 4}}, "belongs in `inputs`"),
+        (io, {"inputs": {"estop_ok": 0, "fine_open": 1}}, "outputs does not list"),
+        (io, {"watchdog_s": 0.25}, "multiple of 0.1"),
+        (io, {"driver": "modbus"}, NO_WATCHDOG),
+        (io, {"driver": "modbus", "no_watchdog": "yes"}, NO_WATCHDOG),
+        (io, {"driver": "modbus", "watchdog": {}}, "give `arm`"),
+        (io, {"pressure": {"address": 0, "raw": [5, 5], "kpa_gauge": [0, 9]}}, "low end first"),
+    ],
+)
+def test_refused(make, keys, complaint):
+    with pytest.raises(ValidationError, match=complaint):
+        make(**keys)
+
+
+def test_no_watchdog_is_accepted_in_so_many_words():
+    assert io(driver="modbus", no_watchdog=NO_WATCHDOG).watchdog is None
+
+
+def test_defaults_are_the_makers():
+    assert str(scale().serial_format) == "9600 8N1"
+    assert str(meter(driver="Bronkhorst-Modbus").serial_format) == "19200 8E1"
+    assert str(scale(driver="and", bytesize=7).serial_format) == "9600 7E1"
+    assert io().port == "tcp://plc:502"
+
+
+OTHER_VALVES = {"coarse": 3, "isolation": 4, "gas": 5}
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "problem"),
+    [
+        (meter(), meter(unit_id="b"), None),
+        (scale(baudrate=19200), meter(driver="alicat-modbus", unit_id=2), None),
+        (io(), io(outputs=OTHER_VALVES), None),
+        (meter(), meter(), "same unit_id"),
+        (scale(), meter(), "give each its own port"),
+        (scale(), meter(driver="alicat-modbus", unit_id=2), "same baudrate"),
+        (scale(baudrate=19200), meter(driver="alicat-modbus"), "same unit_id"),
+        (io(), io(outputs=OTHER_VALVES | {"vent": 2}), "both drive output 2"),
+        (io(), io(outputs=OTHER_VALVES, watchdog_s=1), "watchdog_s must be the same"),
+    ],
+)
+def test_sharing_a_port(one, other, problem):
+    found = conflicts({"one": one, "other": other})
+    assert [problem in text for text in found] == ([] if problem is None else [True])

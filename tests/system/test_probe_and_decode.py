@@ -1,0 +1,85 @@
+import pytest
+import serial
+
+from drivers.survey import Survey, watch_all
+from simulators.live.setup import DeviceSetup, LineSetup
+from tests.system import rig
+from tests.system.instruments import in_a_loop, settings_of
+
+TOLEDO = bytes.fromhex("02 2B 30 20 20 31 32 33 34 35 20 20 20 20 20 30 0D")
+OVERLOAD = bytes.fromhex("02 2B 34 20 20 33 30 30 31 30 20 20 20 20 20 30 0D")
+
+
+def test_probe_measures_what_works_explains_what_does_not_and_moves_nothing(tmp_path):
+    counter_off = DeviceSetup("bronkhorst-modbus", options={"counter": False})
+    lines = LineSetup("good", pressure_loop=True), LineSetup("bad", gas_meter=counter_off)
+    with rig.stand(tmp_path, *lines) as stand:
+        probe = ("probe", "--site", stand.site_path, "--seconds", "1")
+        both, one = rig.fuelctl(*probe, "--json"), rig.fuelctl(*probe, "--line", "good")
+        for line in stand.lines.values():
+            assert (line.output_log, line.device("io").watchdog) == ([], "stopped")
+        shown_kg = stand.line().call(lambda plant: plant.scale.kg)
+    assert (both.returncode, one.returncode) == (1, 0)
+    assert [device["ok"] for device in both.json] == [True, True, True, True, False, True]
+    scale = both.json[0]
+    assert scale["reading"]["kg"] == pytest.approx(shown_kg, abs=0.01)
+    assert scale["rate_per_s"] > 1 and scale["delay_s"] > 0 and scale["noise"] < 0.01
+    assert "counter off" in both.json[4]["problem"]
+    assert "readings/s" in one.stdout and "bad." not in one.stdout
+
+
+@in_a_loop
+async def test_the_settings_under_which_a_device_answers_are_found(tmp_path, monkeypatch):
+    cases = [
+        ("scale", "mt-sics", {"baudrate": 2400}, "answers with baudrate = 9600."),
+        ("scale", "toledo", {"baudrate": 2400}, 'read with baudrate = 9600, driver = "toledo"'),
+        ("scale", "and", {"driver": "mt-sics", "baudrate": 4800}, '9600, driver = "and"'),
+        ("scale", "laumas-modbus", {"parity": "O"}, 'answers with parity = "N".'),
+        ("scale", DeviceSetup("modbus", "socket"), {"unit_id": 9}, "answers with unit_id = 1."),
+        ("gas_meter", DeviceSetup("alicat", "socket"), {"unit_id": "C"}, 'with unit_id = "A".'),
+        ("io", "wago-750", {}, 'answers with port = "tcp://127.0.0.1:'),
+    ]
+    # A pty has no parity, so odd parity is made to show as a speed that the device does not have.
+    real = serial.Serial
+    monkeypatch.setattr(
+        serial,
+        "Serial",
+        lambda name, baudrate, _, parity, *rest, **keys: real(
+            name, 300 if parity == "O" else baudrate, 8, "N", *rest, **keys
+        ),
+    )
+    lines = [LineSetup(f"line{n}", **{case[0]: case[1]}) for n, case in enumerate(cases)]
+    with rig.stand(tmp_path, *lines) as stand:
+        pairs, surveys = list(zip(stand.lines.values(), cases, strict=True)), []
+        for line, (role, _, keys, _) in pairs:
+            port = line.site_table[role]["port"].replace("tcp://", "socket://")
+            surveys.append(Survey(settings_of(line, role, port=port, **keys), 1.0))
+        await watch_all(surveys, 1.0)
+        for survey, (line, (role, _, _, cause)) in zip(surveys, pairs, strict=True):
+            assert cause in survey.problem
+            assert (line.device(role).tampered, line.output_log) == ([], [])
+
+
+def test_decode_reads_a_capture_and_names_a_better_setting(tmp_path):
+    (capture := tmp_path / "capture.bin").write_bytes(TOLEDO[5:] + TOLEDO * 2 + OVERLOAD)
+    done = rig.fuelctl("decode", "--driver", "toledo", "--set", "checksum=none", capture, "--json")
+    good = {"kg": 1234.5, "stable": True, "valid": True}
+    assert done.json == [good, good, {"kg": None, "stable": None, "valid": False}]
+    done = rig.fuelctl("decode", "--driver", "toledo", capture)
+    assert 'checksum = "none"' in done.stderr
+    done = rig.fuelctl("decode", "--driver", "and", capture, "--json")
+    assert (done.returncode, done.json) == (1, [])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["--driver", "toledo", "--set", "checksun=none"], "checksum"),
+        (["--driver", "toledo", "--set", "checksum"], "KEY=VALUE"),
+        (["--driver", "toledo"], "cannot be read"),
+    ],
+)
+def test_decode_refuses_bad_input(tmp_path, arguments, complaint):
+    done = rig.fuelctl("decode", *arguments, tmp_path / "missing.bin")
+    assert done.returncode == 2
+    assert complaint in done.stderr
