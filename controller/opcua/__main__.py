@@ -14,8 +14,8 @@ from controller.opcua.server import StandServer
 from controller.opcua.uplink import Uplink
 from controller.runtime.logs import logging_to
 from controller.service.link import Greeting, Presence, Ready, Reply, Status, read_downward
+from controller.service.scheduling import give_way
 
-_NICENESS = 5
 _FAREWELL_S = 1.0
 
 
@@ -89,7 +89,7 @@ def main() -> None:
     with logging_to(None), contextlib.suppress(asyncio.IncompleteReadError):
         # It logs each refusal as an error, so any client could fill the log.
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
-        os.nice(_NICENESS)
+        give_way()
         asyncio.run(_run())
 
 

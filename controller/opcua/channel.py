@@ -3,6 +3,7 @@
 # mypy: allow-untyped-calls
 
 import asyncio
+import time
 from typing import Any, cast
 
 import structlog
@@ -37,7 +38,11 @@ log = structlog.get_logger()
 def _hang_up(transport: asyncio.WriteTransport, code: int) -> None:
     error = ua.ErrorMessage(status(code), ua.String(status(code).doc))
     transport.write(uatcp_to_binary(cast(Any, ua.MessageType.Error), error))
-    transport.close()
+    # A plain close would wait for ever for a client that has stopped reading.
+    if transport.get_write_buffer_size():
+        transport.abort()
+    else:
+        transport.close()
 
 
 class Channel(UaProcessor):
@@ -48,11 +53,16 @@ class Channel(UaProcessor):
     ) -> None:
         super().__init__(registry, transport, transport_limits)
         self._registry = registry
+        self.opened_s = time.monotonic()
         self._slow_calls: set[asyncio.Task[None]] = set()
 
     @property
     def connected(self) -> bool:
         return not self._transport.is_closing()
+
+    @property
+    def logged_in(self) -> bool:
+        return self.session is not None and self.session.is_activated()
 
     def hang_up(self, code: int) -> None:
         if self.connected:
@@ -67,8 +77,7 @@ class Channel(UaProcessor):
     async def process(self, header: Any, body: Buffer) -> bool:
         # A client that sends without pause must leave turns for the others.
         await asyncio.sleep(0)
-        logged_in = self.session is not None and self.session.is_activated()
-        if not logged_in and header.ChunkType == ua.ChunkType.Intermediate:
+        if not self.logged_in and header.ChunkType == ua.ChunkType.Intermediate:
             waiting_bytes = self._connection._incoming_size + header.body_size
             if waiting_bytes > limits.MESSAGE_BYTES_BEFORE_LOGIN:
                 self.hang_up(Codes.BadRequestTooLarge)
@@ -198,13 +207,25 @@ class _Connection(OPCUAProtocol):
     iserver: Registry
 
     def connection_made(self, transport: Any) -> None:
-        if len(self.clients) >= limits.CONNECTIONS:
+        if not self._make_room():
             transport.pause_reading()
             _hang_up(transport, Codes.BadTcpServerTooBusy)
             return
         super().connection_made(transport)
         self.processor = Channel(self.iserver, transport, self.limits)
         self.processor.set_policies(self.policies)
+
+    def _make_room(self) -> bool:
+        """Connections that never log in must not shut the operators out."""
+        processors = (client.processor for client in self.clients)
+        channels = [each for each in processors if isinstance(each, Channel) and each.connected]
+        if len(channels) < limits.CONNECTIONS:
+            return True
+        oldest = next((channel for channel in channels if not channel.logged_in), None)
+        if oldest is None or time.monotonic() - oldest.opened_s < limits.LOGIN_WHEN_FULL_S:
+            return False
+        oldest.hang_up(Codes.BadTcpServerTooBusy)
+        return True
 
     def data_received(self, data: bytes) -> None:
         if self.transport is None:

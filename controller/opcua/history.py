@@ -34,7 +34,7 @@ log = structlog.get_logger()
 
 
 class History:
-    """Keeps every change of a line that is in use. Of an idle line's noise it keeps a sample."""
+    """Keeps every change of a line that is busy. Of a resting line's noise it keeps a sample."""
 
     def __init__(self, data: Path) -> None:
         self._path = data / "history.sqlite"

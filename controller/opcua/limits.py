@@ -3,6 +3,7 @@
 CONNECTIONS = 64
 VIEWER_SESSIONS = 48  # so that viewers cannot shut the operators out
 LOGIN_S = 15.0  # from connecting to having logged in
+LOGIN_WHEN_FULL_S = 3.0  # after this, a connection with no login gives way to a new one
 SESSION_TIMEOUT_S = (10.0, 60.0)  # the site's operator_timeout_s is brought within these
 
 CHUNK_BYTES = 65535
@@ -22,6 +23,8 @@ FILTER_CLAUSES = 200
 
 NODES_PER_READ = 2000
 NODES_PER_BROWSE = 500
+REFERENCES_PER_REPLY = 10_000
+PATH_STEPS_PER_REQUEST = 5000
 NODES_PER_WRITE = 20
 METHODS_PER_CALL = 20
 NODES_PER_HISTORY_READ = 20

@@ -75,7 +75,10 @@ class Session(InternalSession):
         _within(params.NodesToRead, limits.NODES_PER_READ)
         await self._model.check_age()
         now = datetime.now(UTC)
-        return [self._read(asked, now) for asked in params.NodesToRead]
+        values = [self._read(asked, now) for asked in params.NodesToRead]
+        if sum(map(_length, values)) > limits.MESSAGE_BYTES:
+            raise ServiceError(Codes.BadResponseTooLarge)
+        return values
 
     def _read(self, asked: ua.ReadValueId, now: datetime) -> ua.DataValue:
         value = self.aspace.read_attribute_value(asked.NodeId, asked.AttributeId)
@@ -94,12 +97,17 @@ class Session(InternalSession):
 
     async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
         _within(params.NodesToBrowse, limits.NODES_PER_BROWSE)
-        return await super().browse(params)
+        results = await super().browse(params)
+        if sum(len(result.References) for result in results) > limits.REFERENCES_PER_REPLY:
+            raise ServiceError(Codes.BadResponseTooLarge)
+        return results
 
     async def translate_browsepaths_to_nodeids(
         self, params: list[ua.BrowsePath]
     ) -> list[ua.BrowsePathResult]:
         _within(params, limits.NODES_PER_BROWSE)
+        steps = [step for path in params for step in path.RelativePath.Elements or ()]
+        _within(steps, limits.PATH_STEPS_PER_REQUEST)
         return await super().translate_browsepaths_to_nodeids(params)
 
     async def history_read(self, params: ua.HistoryReadParameters) -> list[ua.HistoryReadResult]:
@@ -251,6 +259,11 @@ class Session(InternalSession):
         if not message.NotificationData:
             raise ServiceError(Codes.BadMessageNotAvailable)
         return message
+
+
+def _length(value: ua.DataValue) -> int:
+    content = value.Value.Value if value.Value else None
+    return len(content) if isinstance(content, str | bytes) else 0
 
 
 def _is_command(entry: tuple[int, ua.WriteValue]) -> bool:

@@ -13,6 +13,8 @@ from controller.opcua import limits
 from controller.opcua.standard import Attribute, Codes, Ids, standard, status
 
 _SERVER = standard(Ids.Server)
+# They never change, and each is hundreds of kilobytes.
+_DICTIONARIES = {standard(Ids.OpcUa_BinarySchema), standard(Ids.OpcUa_XmlSchema)}
 _ALARM_LINEAGE = {
     standard(kind)
     for kind in (
@@ -92,6 +94,13 @@ class Items(MonitoredItemService):
             fields = event.to_event_fields(item.filter.SelectClauses)
             notice = ua.EventFieldList(ua.UInt32(item.client_handle or 0), fields)
             await self.isub.enqueue_event(item_id, notice, limits.QUEUED_EVENTS)
+
+    async def _create_data_change_monitored_item(
+        self, params: ua.MonitoredItemCreateRequest
+    ) -> ua.MonitoredItemCreateResult:
+        if params.ItemToMonitor.NodeId in _DICTIONARIES:
+            return ua.MonitoredItemCreateResult(status(Codes.BadNotSupported))
+        return await super()._create_data_change_monitored_item(params)
 
     def _create_events_monitored_item(
         self, params: ua.MonitoredItemCreateRequest

@@ -9,7 +9,8 @@ from asyncua import ua
 from asyncua.server.address_space import AddressSpace
 
 from controller.config.site import Site
-from controller.core.states import State
+from controller.core.messages import Snapshot
+from controller.core.states import RUNNING, State
 from controller.opcua.history import History
 from controller.opcua.nodes import LINE_VARIABLES, SITE, SITE_VARIABLES, Sample, Variable, node_id
 from controller.opcua.standard import Attribute, Codes, data_value, status
@@ -31,6 +32,7 @@ class Values:
         self._history = history
         self._declared = {SITE: SITE_VARIABLES, **dict.fromkeys(site.lines, LINE_VARIABLES)}
         self._shown: dict[tuple[str, str], tuple[Any, int]] = {}
+        self._phases: dict[str, tuple[State, bool]] = {}
         self._scanned_s: float | None = None
 
     async def start(self) -> None:
@@ -56,12 +58,18 @@ class Values:
             await self._show(SITE, variable, _read(variable, news), news.scanned_s)
         for name, line in news.lines.items():
             snapshot = line.view.snapshot
-            self._history.set_busy(name, snapshot.state is not State.IDLE)
+            self._history.set_busy(name, self._is_busy(name, snapshot))
             for variable in _from_scan(LINE_VARIABLES):
                 sample = _read(variable, line)
                 if variable.name == "PressureKpaGauge" and not self._site.lines[name].io.pressure:
                     sample = Sample(None, Codes.BadNotConnected)
                 await self._show(name, variable, sample, snapshot.time_s)
+
+    def _is_busy(self, line: str, snapshot: Snapshot) -> bool:
+        """While anything moves, and once more as it comes to rest. A hold may last for days."""
+        phase = (snapshot.state, snapshot.at_rest)
+        changed, self._phases[line] = phase != self._phases.get(line), phase
+        return changed or snapshot.state in RUNNING or snapshot.state is State.VENTING
 
     async def go_silent(self) -> None:
         self._scanned_s = None

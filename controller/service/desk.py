@@ -52,7 +52,8 @@ class Desk:
             self._runtime.set_operator_lost(line, self.roster.deserted(now_s))
 
     async def serve(self, request: Request) -> Refusal | None:
-        if request.role.covers(Role.OPERATOR):
+        is_operator = request.role.covers(Role.OPERATOR)
+        if is_operator:
             self.roster.hear(request.user, request.sent_s)
             self.review(time.monotonic())
         refusal = self._objection(request)
@@ -64,8 +65,9 @@ class Desk:
             refusal = await self._command(request)
         else:
             refusal = await self._command_as_holder(request)
-        self._counts[request.line] += 1
-        self._results[request.line] = refusal.reason if refusal else "ok"
+        if is_operator:  # a viewer must not overwrite the answer that an operator waits for
+            self._counts[request.line] += 1
+            self._results[request.line] = refusal.reason if refusal else "ok"
         return refusal
 
     def _objection(self, request: Request) -> Refusal | None:

@@ -84,7 +84,10 @@ class Service:
         parts = urlsplit(endpoint)
         try:
             family, *_, address = socket.getaddrinfo(parts.hostname, parts.port)[0]
-            socket.create_server(address, family=family).close()
+            # It does not listen: whoever waits for the port would take that for readiness.
+            with socket.socket(family) as probe:
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                probe.bind(address)
         except (OSError, UnicodeError) as error:
             return [unusable_endpoint(endpoint, error)]
         return []

@@ -1,8 +1,10 @@
 """The load: HMIs that subscribe to everything, and a client that browses without pause."""
 
 import asyncio
+import contextlib
 import logging
 import time
+from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from typing import Any
 from asyncua import ua
 from asyncua.client.client import Client
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+from asyncua.ua.uaerrors import UaError
 
 from controller.access.identity import Identity
 from controller.opcua.nodes import LINE_VARIABLES, SITE, SITE_VARIABLES, node_id
@@ -20,6 +23,7 @@ _PUBLISHING_MS = 100
 _NODES_PER_BROWSE = 100
 _NODES_PER_READ = 2000
 _SOAK_STAY_S = 20.0
+LINK_ERRORS = (OSError, UaError)
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Login:
     async def client(self) -> Client:
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
         # A server that is browsed flat out is slow to answer, which is no reason to hang up.
-        client = Client(self.endpoint, timeout=30, watchdog_intervall=5)
+        client = Client(self.endpoint, timeout=30, watchdog_intervall=15)
         client.application_uri = self.identity.uri
         client.set_user(self.user)
         client.set_password(self.password)
@@ -49,10 +53,19 @@ class Login:
 @dataclass
 class Tally:
     logins: int = 0
+    failures: int = 0
     items: int = 0  # values notified, or nodes browsed
 
     def datachange_notification(self, *_: Any) -> None:
         self.items += 1
+
+    @contextlib.asynccontextmanager
+    async def counting_failure(self) -> AsyncIterator[None]:
+        try:
+            yield
+        except LINK_ERRORS:
+            self.failures += 1
+            await asyncio.sleep(1)
 
 
 def warm_up() -> None:
@@ -82,7 +95,7 @@ async def _watch(
     nodes = [node_id(SITE, variable.name) for variable in SITE_VARIABLES]
     nodes += [node_id(line, variable.name) for line in lines for variable in LINE_VARIABLES]
     while time.monotonic() < until_s:
-        async with await login.client() as client:
+        async with tally.counting_failure(), await login.client() as client:
             tally.logins += 1
             subscription = await client.create_subscription(_PUBLISHING_MS, tally)
             await subscription.subscribe_data_change([client.get_node(node) for node in nodes])
@@ -97,7 +110,7 @@ def browse(login: Login, until_s: float, soak: bool) -> Tally:
 
     async def again_and_again() -> None:
         while time.monotonic() < until_s:
-            async with await login.client() as client:
+            async with tally.counting_failure(), await login.client() as client:
                 tally.logins += 1
                 await _walk(client, until_s, tally)
             if soak:

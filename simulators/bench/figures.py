@@ -63,6 +63,7 @@ class Figures:
     fills: int
     holds: int
     logins: int
+    failed_sessions: int
     values_notified: int
     nodes_browsed: int
 
@@ -89,6 +90,7 @@ class Figures:
             _within("Control process, most memory", self.control_memory_mb, MEMORY_MB, "MB"),
             Row("OPC UA process, CPU", f"{self.opcua_cpu_percent:.0f} % of a core"),
             Row("OPC UA process, memory", f"{self.memory[-1].opcua_mb:.0f} MB"),
+            _within("Clients' sessions that failed", self.failed_sessions, 0, ""),
         ]
         if self.soak:
             # The first third is left to caches and buffers that fill once.

@@ -23,6 +23,8 @@ from controller.access.users import Users
 from controller.core.states import State
 from controller.errors import InputError
 from controller.opcua.nodes import SITE, node_id
+from controller.runtime.process import shorten_pauses
+from controller.service.scheduling import take_short_turns
 from simulators.bench import bare, clients, crew, usage
 from simulators.bench.figures import Figures, Memory, by_minute
 from simulators.live.setup import LineSetup
@@ -47,7 +49,7 @@ def run_bench(folder: Path, seconds: float, soak: bool, tell: Callable[[float], 
     """`tell` hears the seconds that have passed."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         endpoint = f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
-    data = folder / "data"
+    data, log = folder / "data", folder / "serve.log"
     operator = _enrol(folder, data, endpoint)
     with contextlib.ExitStack() as stack:
         # The workers start first, so that their imports are no part of the load.
@@ -56,7 +58,10 @@ def run_bench(folder: Path, seconds: float, soak: bool, tell: Callable[[float], 
         load.apply(clients.warm_up)
         site = {"opcua": {"endpoint": endpoint}}
         stand = stack.enter_context(LiveStand(folder / "stand", _LINES, site=site))
-        pid = stack.enter_context(_service(stand, data, folder / "serve.log"))
+        pid = stack.enter_context(_service(stand, data, log))
+        # Real instruments have processors of their own, so their stand-ins must not lag.
+        shorten_pauses()
+        stand.line().call(lambda _: take_short_turns())
 
         until_s, viewer = time.monotonic() + seconds, replace(operator, user=Role.VIEWER.value)
         pending: list[AsyncResult[Any]] = [
@@ -64,7 +69,10 @@ def run_bench(folder: Path, seconds: float, soak: bool, tell: Callable[[float], 
             load.apply_async(clients.subscribe, (viewer, list(stand.lines), until_s, soak)),
             load.apply_async(clients.browse, (viewer, until_s, soak)),
         ]
-        measured = asyncio.run(_Watch(stand, operator, pid, tell).run(until_s))
+        try:
+            measured = asyncio.run(_Watch(stand, operator, pid, tell).run(until_s))
+        except clients.LINK_ERRORS as error:
+            raise _failure(f"the service stopped answering ({error!r})", log) from None
         beat, subscribed, browsed = (result.get(_WIND_UP_S) for result in pending)
     return Figures(
         seconds=seconds,
@@ -73,6 +81,7 @@ def run_bench(folder: Path, seconds: float, soak: bool, tell: Callable[[float], 
         bare_loop_max_ms=beat.max_ms,
         bare_loop_missed=beat.missed,
         logins=subscribed.logins + browsed.logins,
+        failed_sessions=subscribed.failures + browsed.failures,
         values_notified=subscribed.items,
         nodes_browsed=browsed.items,
         **measured,
@@ -103,7 +112,7 @@ def _service(stand: LiveStand, data: Path, log: Path) -> Iterator[int]:
     ):
         try:
             if not (service.stdout and service.stdout.readline()):
-                raise InputError("the service did not start", *log.read_text().splitlines()[-5:])
+                raise _failure("the service did not start", log)
             yield service.pid
         finally:
             # The second signal gives up the last weighing, which nobody needs here.
@@ -112,6 +121,10 @@ def _service(stand: LiveStand, data: Path, log: Path) -> Iterator[int]:
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     service.wait(patience_s)
             service.kill()
+
+
+def _failure(what: str, log: Path) -> InputError:
+    return InputError(f"{what}; its log ends:", *log.read_text().splitlines()[-5:])
 
 
 @dataclass(frozen=True)
@@ -124,10 +137,12 @@ class _Watch:
     async def run(self, until_s: float) -> dict[str, Any]:
         pids, began_s = (self.pid, *usage.children(self.pid)), time.monotonic()
         cpu_before_s = list(map(usage.cpu_s, pids))
-        line, memory = self.stand.line(), []
+        (filled, vented), memory = self.stand.lines.values(), []
         states: Counter[str] = Counter()
         async with await self.operator.client() as client:
-            filling = asyncio.create_task(crew.keep_filling(client, line, states))
+            filling = asyncio.gather(
+                crew.keep_filling(client, filled, states), crew.keep_venting(client, vented.name)
+            )
             while (now_s := time.monotonic()) < until_s and not filling.done():
                 memory.append(Memory(now_s - began_s, *map(usage.resident_mb, pids)))
                 self.tell(now_s - began_s)
@@ -143,11 +158,11 @@ class _Watch:
             scan = dict(zip(_SCAN_NODES, await client.read_values(nodes), strict=True))
         return {
             **scan,
-            "valve_writes": len(line.output_log),
+            "valve_writes": sum(len(line.output_log) for line in (filled, vented)),
             "control_cpu_percent": control_percent,
             "control_memory_mb": max(sample.control_mb for sample in memory),
             "opcua_cpu_percent": opcua_percent,
             "memory": by_minute(memory),
-            "fills": states[State.COMPLETE] or states[State.VENTING],
+            "fills": states[State.VENTING],
             "holds": states[State.HELD],
         }
