@@ -26,7 +26,7 @@ STATIC = Path(__file__).parent / "static"
 
 _FRAME_S = 0.15
 _ANSWER_S = 10.0
-_CERTIFICATE_POLICY = (
+CERTIFICATE_POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'; "
     "sandbox allow-modals allow-same-origin"
 )
@@ -110,7 +110,7 @@ async def certificate(request: web.Request) -> web.Response:
     html = await session_of(request).linked().certificate(request.match_info["fill_id"])
     if html is None:
         raise web.HTTPNotFound(text="There is no such fill.")
-    headers = {"Content-Security-Policy": _CERTIFICATE_POLICY}
+    headers = {"Content-Security-Policy": CERTIFICATE_POLICY}
     return web.Response(body=html, content_type="text/html", charset="utf-8", headers=headers)
 
 

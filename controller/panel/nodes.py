@@ -19,7 +19,7 @@ _LINE = (
     "RecipeDetails", "Plan", "StartWithinS", "Alarms",
     "TargetKg", "ToleranceKg", "DeliveredKg", "ScaleKg", "GasKg", "StandardLitres",
     "UncertaintyKg", "FlowKgPerS", "TimeToGoS",
-    "GrossKg", "GrossKg.EURange", "GasFlowSlpm", "PressureKpaGauge",
+    "GrossKg", "GrossKg.EURange", "GasFlowSlpm", "PressureKpaGauge", "PressureKpaGauge.EURange",
     "Valves", "ValvesOpen", "ValvesReadBack",
     "ScaleGood", "GasMeterGood", "IoGood", "ScaleDetail", "GasMeterDetail", "IoDetail",
 )  # fmt: skip

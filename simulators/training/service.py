@@ -3,10 +3,10 @@
 import asyncio
 import contextlib
 import subprocess
-import sys
 from pathlib import Path
 
 from controller.errors import InputError
+from simulators.live.fill import as_guest
 from simulators.live.stand import LiveStand
 
 _RESTART_S = 3.0
@@ -53,7 +53,7 @@ class Service:
 
     def _spawn(self) -> subprocess.Popen[str]:
         stand = self._stand
-        command = [sys.executable, "-m", "controller", "serve", "--site", str(stand.site_path)]
+        command = [*as_guest(stand.folder), "serve", "--site", str(stand.site_path)]
         command += ["--recipes", str(stand.recipes_dir), "--data", str(self._data)]
         with self._log.open("a") as log:
             self._process = subprocess.Popen(

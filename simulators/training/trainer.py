@@ -37,7 +37,7 @@ def add_trainer_page(app: web.Application, stand: LiveStand) -> None:
 @routes.get("/trainer")
 async def page(request: web.Request) -> web.FileResponse:
     if find_session(request) is None:
-        raise web.HTTPFound("/")
+        raise web.HTTPFound("/?next=trainer")
     _admit(request)
     return web.FileResponse(_STATIC / "trainer.html")
 

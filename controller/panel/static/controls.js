@@ -1,7 +1,7 @@
 // What the operator can do next: choose, arm, review, confirm, start; resume, vent, reset.
 import { $, html, redraw, setText } from "./dom.js";
 import { me, value } from "./feed.js";
-import { button } from "./line.js";
+import { button, notify } from "./line.js";
 import { plain, rounded, say, sayOr } from "./words.js";
 
 const COMMANDS = {
@@ -19,11 +19,16 @@ let draft = {};
 export function drawControls(line, showCertificate) {
   const { state } = line;
   const about = [line.name, state, line.get("FillId"), me.user].join();
-  if (draft.about !== about) begin(about);
+  if (draft.about !== about) {
+    if (draft.expiring === line.name && state === "idle") notify(say("plan.expired"));
+    begin(about);
+  }
+  draft.expiring = state === "armed" && line.get("StartWithinS") <= 1 && line.name;
   drawHeading(line);
   $("#choice").hidden = $("#target-field").hidden = state !== "idle";
   $("#override-field").hidden = !draft.blocked;
-  $("#plan").hidden = $("#confirm-field").hidden = state !== "armed";
+  $("#plan").hidden = $("#forecast").hidden = $("#confirm-field").hidden = state !== "armed";
+  $("#trend").hidden = state === "armed";
   if (state === "idle") drawRecipes(line);
   if (state === "armed") drawPlan(line);
   const weighing = ["held", "aborted"].includes(state) && !line.get("AtRest");
@@ -151,19 +156,18 @@ function recipeOption({ name, liquid, target_kg, tolerance_percent, pressure_kpa
 function drawPlan(line) {
   const plan = line.get("Plan");
   const row = (key, text) => html("p", { class: "row" }, html("span", {}, say(key)), html("b", {}, text));
-  redraw($("#plan"), plan, () => {
-    if (!plan) return [];
-    return [
-      html("p", { class: "amount" }, html("b", {}, `${plain(plan.target_kg)} kg`), ` ${liquidName(plan.liquid)}`),
-      plan.vent && html("p", { class: "warning" }, say("plan.vents")),
-      plan.overridden && html("p", { class: "warning" }, say("plan.overridden")),
-      row("plan.recipe", plan.recipe),
-      row("plan.tolerance", `± ${rounded(plan.tolerance_kg)} kg`),
-      row("plan.uncertainty", `± ${rounded(plan.uncertainty_kg)} kg`),
-      row("plan.pressure", `${plain(plan.pressure_kpa_gauge)} kPa`),
-      row("plan.gas", `${rounded(plan.gas_kg_saturated)} – ${rounded(plan.gas_kg_dry)} kg`),
-      plan.prime_kg > 0 && row("plan.prime", `${plain(plan.prime_kg)} kg`),
-      !plan.traceable && html("p", { class: "quiet" }, say("plan.untraceable")),
-    ];
-  });
+  redraw($("#plan"), plan, () => plan && [
+    html("p", { class: "amount" }, html("b", {}, `${plain(plan.target_kg)} kg`), ` ${liquidName(plan.liquid)}`),
+    row("plan.recipe", plan.recipe),
+    row("plan.tolerance", `± ${rounded(plan.tolerance_kg)} kg`),
+    plan.vent && html("p", { class: "warning" }, say("plan.vents")),
+    plan.overridden && html("p", { class: "warning" }, say("plan.overridden")),
+  ]);
+  redraw($("#forecast div"), plan, () => plan && [
+    row("plan.pressure", `${plain(plan.pressure_kpa_gauge)} kPa`),
+    plan.prime_kg > 0 && row("plan.prime", `${plain(plan.prime_kg)} kg`),
+    row("plan.gas", `${rounded(plan.gas_kg_saturated, 2)} – ${rounded(plan.gas_kg_dry, 2)} kg`),
+    row("plan.uncertainty", `± ${rounded(plan.uncertainty_kg, 2)} kg`),
+    !plan.traceable && html("p", { class: "row" }, say("plan.untraceable")),
+  ]);
 }

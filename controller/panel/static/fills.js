@@ -53,9 +53,13 @@ function row(fill, showCertificate) {
 }
 
 /** In a frame, so that Hold and Abort stay on the screen. */
-export function loadCertificate(id) {
+export function loadCertificate(id, onKey) {
   const address = `/certificate/${encodeURIComponent(id)}`;
-  const load = () => ($("#certificate-wait").hidden = true);
+  const load = ({ target }) => {
+    $("#certificate-wait").hidden = true;
+    // Once the frame has the focus, its keys no longer reach the page.
+    target.contentDocument?.addEventListener("keydown", onKey);
+  };
   $("#certificate-wait").hidden = false;
   $("#certificate-link").href = address;
   $("#certificate-frame").replaceChildren(html("iframe", { src: address, title: say("command.Certificate"), load }));

@@ -23,6 +23,16 @@ export class Line {
     return !["idle", "armed", "unknown"].includes(this.state) && Boolean(this.get("TargetKg"));
   }
 
+  /** Whether valves may be moving by themselves. */
+  get running() {
+    return !["idle", "armed", "held", "complete", "aborted", "unknown"].includes(this.state);
+  }
+
+  /** How much of the target is in the stage. */
+  get share() {
+    return (this.loading && this.get("DeliveredKg") / this.get("TargetKg")) || 0;
+  }
+
   /** Places of a kilogram that suit the size of the scale. */
   get decimals() {
     const capacity = this.get("GrossKg.EURange");
@@ -36,7 +46,8 @@ export class Line {
     const shown = unknown ? null : this.get(name);
     setText(node, figure(shown, decimals, unit));
     node.classList.toggle("doubtful", !unknown && !code.startsWith("Good"));
-    node.classList.toggle("old", typeof shown === "number");
+    node.classList.toggle("uncertain", code.startsWith("Uncertain"));
+    node.classList.toggle("old", code.startsWith("Bad") && typeof shown === "number");
   }
 
   /** Why a command would be refused, or null. The controller has the last word. */

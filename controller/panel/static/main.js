@@ -1,17 +1,20 @@
 // The page: logging in, which line and view are on show, and drawing them.
-import { drawAlarms, drawBanner } from "./alarms.js";
+import { alarmsOf, drawAlarms, drawBanner } from "./alarms.js";
 import { drawControls } from "./controls.js";
 import { drawDevices } from "./devices.js";
 import { $, all, setText } from "./dom.js";
 import { connect, events, lineNames, loggedIn, me, post, staleness, value } from "./feed.js";
 import { drawFills, drawLastFill, loadCertificate } from "./fills.js";
+import { sound } from "./horn.js";
 import { Line, notify } from "./line.js";
-import { drawLoad, drawMimic, drawSteps } from "./mimic.js";
+import { drawLoad, drawSteps, noteStep } from "./load.js";
+import { drawMimic } from "./mimic.js";
 import { drawFooter, drawStrip } from "./strip.js";
 import { drawTrend, record } from "./trend.js";
 import { duration, firstLanguage, otherLanguage, say, setLanguage } from "./words.js";
 
 const CHECK_MS = 200;
+const STALE_HORN_S = 10;
 
 let lines = [];
 let chosen = null;
@@ -23,7 +26,7 @@ function show(newView, line = chosen) {
 }
 
 function showCertificate(id) {
-  loadCertificate(id);
+  loadCertificate(id, holdOnEscape);
   show("certificate");
 }
 
@@ -47,11 +50,25 @@ function drawStaleness() {
   setText($("#stale-age"), stale.seconds === null ? "" : duration(stale.seconds));
 }
 
+/** Only for those who can acknowledge, which is what silences it. */
+function annunciate() {
+  if (me.role === "viewer") return;
+  const stale = staleness();
+  if (!stale) sound(alarmsOf(lines).flatMap((alarm) => (alarm.acknowledged ? [] : alarm.priority)));
+  else if ((stale.seconds ?? Infinity) < STALE_HORN_S && lines.some((line) => line.running)) sound(["high"]);
+}
+
+function holdOnEscape(event) {
+  if (event.key !== "Escape" || event.repeat || event.isComposing || !loggedIn()) return;
+  for (const line of lines) if (!line.whyNot("Hold")) line.command("Hold");
+}
+
 function draw() {
   if (!loggedIn()) return;
   // First, so that no fault further down can leave old data looking live.
   drawStaleness();
   findLines();
+  annunciate();
   const simulated = Boolean(value("Site.Simulated"));
   const name = value("Site.Name") ?? "fuelctl";
   $("#panel").classList.toggle("simulated", simulated);
@@ -86,7 +103,9 @@ async function logIn(event) {
   password.value = "";
   setText($("#login-trouble"), "");
   const { trouble } = await post("/api/login", login);
+  const next = location.search.match(/^\?next=([a-z]+)$/)?.[1];
   if (trouble) setText($("#login-trouble"), say(`trouble.${trouble}`));
+  else if (next) location.replace(`/${next}`);
   else connect();
 }
 
@@ -97,15 +116,12 @@ for (const tab of all("[data-view]")) tab.addEventListener("click", () => show(t
 for (const toggle of all(".language")) toggle.addEventListener("click", () => setLanguage(otherLanguage()));
 // These reach the document after the control's own handler has run.
 for (const kind of ["click", "change", "input"]) document.addEventListener(kind, draw);
-
-document.addEventListener("keydown", (event) => {
-  if (event.key !== "Escape" || event.repeat || event.isComposing || !loggedIn()) return;
-  for (const line of lines) if (!line.whyNot("Hold")) line.command("Hold");
-});
+document.addEventListener("keydown", holdOnEscape);
 
 events.addEventListener("frame", () => {
   findLines();
   lines.forEach(record);
+  lines.forEach(noteStep);
   draw();
 });
 events.addEventListener("login", () => {

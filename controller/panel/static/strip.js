@@ -4,7 +4,7 @@ import { devicesOf } from "./devices.js";
 import { $, all, html, redraw, setText } from "./dom.js";
 import { me } from "./feed.js";
 import { button, notify } from "./line.js";
-import { say } from "./words.js";
+import { say, timeOfDay } from "./words.js";
 
 export function drawStrip(lines, chosen, choose) {
   const strip = $("#lines");
@@ -52,6 +52,7 @@ export function drawFooter(line) {
     html("b", {}, line.name),
     ...devices.map(({ name, health, finding }) => html("span", { class: health }, `${name} ${finding}`)),
   ]);
+  setText($("#clock"), timeOfDay(Date.now()));
   const holder = line.get("Holder");
   const method = holder === me.user ? "HandOver" : me.role === "engineer" ? "TakeOver" : null;
   const why = method && line.whyNot(method);

@@ -4,7 +4,9 @@ import { staleness } from "./feed.js";
 import { duration, plain, say } from "./words.js";
 
 const MOST_POINTS = 4000;
-const SHORTEST_S = 20;
+// Each splits into four round times.
+const SPANS_S = [20, 40, 60, 120, 240, 480, 720, 1200, 2400, 3600, 7200, 14400];
+const CUTS = ["fine", "settling", "topping_up", "held", "aborted"];
 // A longer silence is drawn as a gap, not as a line.
 const GAP_S = 3;
 
@@ -29,9 +31,11 @@ export function record(line) {
   if (trace.finished || !line.status("DeliveredKg").startsWith("Good")) return;
   trace.finished = ["complete", "aborted"].includes(line.state) && line.get("AtRest");
   const gap = now() - trace.points.at(-1)?.s > GAP_S;
-  trace.points.push({ s: now(), kg: line.get("DeliveredKg"), gap });
+  const cut = trace.state && trace.state !== line.state && CUTS.includes(line.state) && line.state;
+  trace.state = line.state;
+  trace.points.push({ s: now(), kg: line.get("DeliveredKg"), gap, cut });
   if (trace.points.length > MOST_POINTS) {
-    trace.points = trace.points.filter((point, index) => point.gap || index % 2 || index > MOST_POINTS / 2);
+    trace.points = trace.points.filter((point, index) => point.gap || point.cut || index % 2 || index > MOST_POINTS / 2);
   }
 }
 
@@ -65,21 +69,31 @@ export function drawTrend(line) {
   const x = (s) => right - ((view.end - s) / view.span) * (right - left);
   const y = (kg) => bottom - ((kg - view.low) / (view.high - view.low)) * (bottom - top);
   const rule = (kg, style) => svg("line", { class: style, x1: left, x2: right, y1: y(kg), y2: y(kg) });
+  const upright = (s, style) => svg("line", { class: style, x1: x(s), x2: x(s), y1: top, y2: bottom });
+  const cuts = view.points.filter(({ s, cut }) => cut && x(s) > left);
 
   const curve = view.points.map(({ s, kg, gap }, index) => `${gap || !index ? "M" : "L"}${x(s).toFixed(1)} ${y(kg).toFixed(1)}`);
   const plot = { x: left, y: top, width: right - left, height: bottom - top };
   node.replaceChildren(
     svg("clipPath", { id: "plot" }, svg("rect", plot)),
     svg("rect", { ...plot, class: "band", y: y(target + tolerance), height: y(target - tolerance) - y(target + tolerance) }),
-    ...ticks(view.low, view.high, (bottom - top) / (1.7 * rem)).flatMap((kg) => [
+    ...ticks(view.low, view.high, (bottom - top) / (1.5 * rem)).flatMap((kg) => [
       rule(kg, "grid"),
       svg("text", { x: left - 0.4 * rem, y: y(kg) + 0.33 * rem, "text-anchor": "end" }, plain(kg)),
     ]),
-    ...ticks(0, view.span, 6).map((ago) =>
-      svg("text", { x: x(view.end - ago), y: height - 0.2 * rem, "text-anchor": "middle" }, ago ? `−${duration(ago)}` : "0"),
-    ),
+    ...[0, 1, 2, 3, 4].flatMap((quarters) => {
+      const ago = (quarters * view.span) / 4;
+      const label = { x: x(view.end - ago), y: height - 0.2 * rem, "text-anchor": "middle" };
+      return [upright(view.end - ago, "grid"), svg("text", label, ago ? `−${duration(ago)}` : "0")];
+    }),
     rule(target, "target"),
-    svg("text", { x: left + 0.4 * rem, y: y(target) - 0.3 * rem }, say("trend.target", { target: plain(target) })),
+    ...cuts.map(({ s }) => upright(s, "cut")),
+    // Only the latest is named: top-ups come too close together for more.
+    ...cuts.slice(-1).map(({ s, cut }) => {
+      const side = x(s) > (left + right) / 2 ? -1 : 1;
+      const label = { x: x(s) + 0.3 * side * rem, y: bottom - 0.4 * rem, "text-anchor": side < 0 ? "end" : "start" };
+      return svg("text", label, say(`state.${cut}`));
+    }),
     svg("path", { class: "curve", d: curve.join(""), "clip-path": "url(#plot)" }),
     svg("circle", { cx: right, cy: y(points.at(-1).kg), r: 0.3 * rem }),
   );
@@ -92,9 +106,9 @@ function viewOf(points, target, tolerance) {
   // In steps, because an axis that never rests cannot be read.
   while (depth / 2 > Math.max(2 * (target - last.kg), 2.5 * tolerance)) depth /= 2;
   const low = target - depth;
-  const high = Math.max(target + Math.max(1.4 * tolerance, 0.14 * depth), last.kg + 0.1 * depth);
+  const high = Math.max(target + Math.max(1.4 * tolerance, 0.06 * depth), last.kg + 0.1 * depth);
   const entered = Math.max(0, points.findLastIndex(({ kg }) => kg <= low));
-  const span = SHORTEST_S * 2 ** Math.max(0, Math.ceil(Math.log2((last.s - points[entered].s) / SHORTEST_S)));
+  const span = SPANS_S.find((s) => s >= last.s - points[entered].s) ?? SPANS_S.at(-1);
   const first = Math.max(0, points.findLastIndex(({ s }) => s < last.s - span));
   return { low, high, span, end: last.s, points: points.slice(first) };
 }

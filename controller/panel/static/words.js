@@ -41,7 +41,7 @@ export function figure(value, decimals, unit = "") {
 /** A setting, with no more digits than it was given. */
 export const plain = (value) => (typeof value === "number" ? String(+value.toPrecision(8)) : "– –");
 
-export const rounded = (value) => (typeof value === "number" ? String(+value.toPrecision(3)) : "– –");
+export const rounded = (value, digits = 3) => (typeof value === "number" ? String(+value.toPrecision(digits)) : "– –");
 
 export function duration(seconds) {
   if (typeof seconds !== "number") return "– –";

@@ -8,8 +8,14 @@ const GROUPS = {
   "Valves and I/O": /^(emergency|permissive|valve|output|io)_/,
   Scale: /^scale_/,
   "Gas meter": /^gas_(meter|total)_/,
-  "Control PC and links": /^(scan|disk|controller|power|frame)_/,
+  "Control PC and links": /^(scan|task|disk|controller|power|frame)_/,
   "Pipes and supplies": /./,
+};
+const TRUTHS = {
+  "Truly in the stage": ({ true_kg }) => `${true_kg.toFixed(3)} kg`,
+  "In the tank": ({ tank_kg }) => `${tank_kg.toFixed(1)} kg`,
+  Pressure: ({ pressure_kpa_gauge }) => `${Math.round(pressure_kpa_gauge)} kPa`,
+  "Outputs on": ({ outputs_on }) => outputs_on.join(", ") || "none",
 };
 
 const { csrf } = await (await fetch("/api/session")).json();
@@ -30,20 +36,20 @@ const label = (kind) => kind.replaceAll("_", " ").replace(/^io/, "I/O");
 const groupOf = (kind) => Object.keys(GROUPS).find((group) => GROUPS[group].test(kind));
 
 function makeCard({ line, possible }) {
-  const valve = html("select", { "aria-label": "The valve for valve faults" }, VALVES.map((name) => html("option", { value: name }, `${name} valve`)));
+  const valve = html("select", {}, VALVES.map((name) => html("option", {}, name)));
   const fault = (kind) => {
     const click = ({ target }) => act({ line, kind, valve: valve.value, act: target.ariaPressed === "true" ? "clear" : "inject" });
     return html("button", { "data-kind": kind, click }, label(kind));
   };
   const groups = Object.keys(GROUPS).flatMap((group, index) => [
-    html("h3", {}, group),
-    html("div", { class: "faults" }, possible.filter((kind) => groupOf(kind) === group).map(fault), index ? null : valve),
+    html("h3", {}, group, index ? null : html("label", {}, "Valve that fails ", valve)),
+    html("div", { class: "faults" }, possible.filter((kind) => groupOf(kind) === group).map(fault)),
   ]);
   return html(
     "section",
     { class: "card", "data-line": line },
     html("h2", {}, line),
-    html("p", { class: "truth" }),
+    html("dl", {}, Object.keys(TRUTHS).map((name) => html("div", {}, html("dt", {}, name), html("dd")))),
     html(
       "div",
       { class: "buttons" },
@@ -57,11 +63,7 @@ function makeCard({ line, possible }) {
 function show(truth) {
   if (!cards.has(truth.line)) cards.set(truth.line, $("main").appendChild(makeCard(truth)));
   const card = cards.get(truth.line);
-  setText(
-    $(".truth", card),
-    `Truly in the stage: ${truth.true_kg.toFixed(3)} kg. In the tank: ${truth.tank_kg.toFixed(1)} kg at ` +
-      `${truth.pressure_kpa_gauge.toFixed(0)} kPa. Outputs on: ${truth.outputs_on.join(", ") || "none"}.`,
-  );
+  Object.values(TRUTHS).forEach((told, index) => setText(all("dd", card)[index], told(truth)));
   for (const button of all("[data-kind]", card)) button.ariaPressed = truth.faults.includes(button.dataset.kind);
 }
 

@@ -79,7 +79,7 @@ def test_the_page_knows_which_alarms_are_events():
 def test_the_page_reads_only_nodes_that_it_watches_and_the_server_has():
     served = {f"Site.{variable.name}" for variable in SITE_VARIABLES}
     served |= {f"x.{variable.name}" for variable in LINE_VARIABLES}
-    assert set(watched(["x"])) - served == {"x.GrossKg.EURange"}
+    assert set(watched(["x"])) - served == {"x.GrossKg.EURange", "x.PressureKpaGauge.EURange"}
     read = {f"x.{name}" for name in re.findall(r'\.(?:get|status)\("([\w.]+)"\)', SCRIPTS)}
     read |= set(re.findall(r'value\("([\w.]+)"\)', SCRIPTS))
     assert read - set(watched(["x"])) == set()
