@@ -39,10 +39,7 @@ _WANTED = {
 }
 _SYNTAX_HINTS = (
     (r"[“”‘’„]", 'use straight quotes (")'),
-    (
-        r"[＝，．［］\u3000\u00a0]",
-        "it holds full-width punctuation or a no-break space; type it again",
-    ),
+    (r"[\uff01-\uff5e。]", "it holds full-width characters; type it again in English mode"),
     (r"=\s*[-+]?\d+[, ']\d", "write numbers with a decimal point and no separators, as in 1700.5"),
     (r"=\s*[-+]?[\d.]+\s*[A-Za-z%°]", "write the number alone; its unit is in the key's name"),
     (r"=\s*[-+]?(\.\d|\d+\.(\s|$)|0\d)", "write numbers as in 0.5 or 12"),
@@ -56,7 +53,7 @@ def read_document(path: Path) -> dict[str, Any]:
     """The file's tables, with all keys in small letters."""
     text, doubt = decode_file(path)
     try:
-        document = _folded(tomllib.loads(text), ())
+        document = _folded(_parsed(text), ())
     except tomllib.TOMLDecodeError as error:
         raise faults(path, [_syntax_problem(text, str(error))]) from None
     except RecursionError:
@@ -102,6 +99,14 @@ def validate(model: type[Model], document: dict[str, Any]) -> tuple[Model | None
         elif keys not in explained or error["type"] != "missing":
             problems.append(": ".join(filter(None, [".".join(keys), _complaint(error)])))
     return None, list(dict.fromkeys(problems))
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Web pages and Chinese keyboards give spaces that look like any other.
+        return tomllib.loads(re.sub("[\u00a0\u202f\u3000]", " ", text))
 
 
 def _folded(table: dict[str, Any], keys: Keys) -> dict[str, Any]:

@@ -76,6 +76,22 @@ def test_letter_case_makes_no_difference(tmp_path):
     assert load_site_and_recipe(site, recipe) == load_site_and_recipe(SITE, RECIPE)
 
 
+def test_odd_spaces_make_no_difference(tmp_path):
+    recipe = edited(RECIPE, tmp_path, ("line =", "line\u00a0="), ("= 1700", "=\u30001700"))
+    assert load_recipe(recipe) == load_recipe(RECIPE)
+
+
+@pytest.mark.parametrize(("source", "load"), [(SITE, load_site), (RECIPE, load_recipe)])
+def test_every_misspelt_key_names_the_right_one(tmp_path, source, load):
+    text, path = source.read_text(), tmp_path / source.name
+    keys = {found[1]: found for found in re.finditer(r"^(\w+) =", text, re.MULTILINE)}
+    keys.pop("extraction_running", None)  # a name of the user's own
+    for key, found in keys.items():
+        for typo in (key[:-1], key[1] + key[0] + key[2:], key + "s"):
+            path.write_text(text[: found.start(1)] + typo + text[found.end(1) :])
+            assert f"{typo}: unknown key; did you mean {key}?" in problems(load, path)[0]
+
+
 def test_an_unclear_code_page_matters_only_in_a_value(tmp_path):
     in_comment = edited(SITE, tmp_path, ("A stand", "Système"), encoding="cp1252")
     assert load_site(in_comment) == load_site(SITE)
@@ -100,6 +116,7 @@ def test_an_unclear_code_page_matters_only_in_a_value(tmp_path):
         ("1700", "20", "under two divisions"),
         ("1700", "1700 kg", "line 4 is not valid TOML: write the number alone"),
         ("0.3", "0,3", "line 5 is not valid TOML: write numbers with a decimal point"),
+        ("630", "６３０", "full-width"),
         ("630", "1000", "transmitter"),
         ('"n2o4"', '"n204"', 'did you mean "n2o4"?'),
         ('"n2o4"', "“n2o4”", "straight quotes"),
