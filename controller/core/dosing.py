@@ -38,7 +38,7 @@ class Doser:
     def plan_s(self, short_kg: float, tolerance_kg: float) -> float | None:
         """The next pulse, or None if the load is as near as a pulse could bring it."""
         kg_per_s, division_kg = self.kg_per_s, self._division_kg
-        if short_kg < min(max(division_kg / 2, 2 * _JITTER_S * kg_per_s), tolerance_kg / 2):
+        if short_kg < min(max(division_kg / 2, 1.7 * _JITTER_S * kg_per_s), tolerance_kg / 2):
             return None
         sd_kg = self.sd_kg(self._pulse_s(short_kg))
         if sd_kg > max(2 * _JITTER_S * kg_per_s, 0.35 * division_kg) and short_kg > kg_per_s:
@@ -48,7 +48,10 @@ class Doser:
             # Scatter that the scale cannot resolve is not worth stopping short for.
             seen_sd_kg = math.sqrt(max(sd_kg**2 - (division_kg / 4) ** 2, 0.0))
             leave_kg = max(min(0.75 * seen_sd_kg, short_kg / 2), 3.5 * sd_kg - tolerance_kg)
-        return self._pulse_s(short_kg - leave_kg) if leave_kg < short_kg else None
+        # Some valves pass more than is missing, however briefly they are told to open.
+        if leave_kg >= short_kg or self.expected_kg(_SHORTEST_S) > 1.7 * short_kg:
+            return None
+        return self._pulse_s(short_kg - leave_kg)
 
     def learn(self, pulse_s: float, passed_kg: float, weighing_sd_kg: float) -> None:
         """A Kalman update of flow and offset."""

@@ -14,6 +14,7 @@ COARSE_OVER_FINE = 20  # the most that is assumed of a coarse feed that has not 
 _UNSEEN_FEED_S = 30  # an unseen first feed is assumed to need this long for the whole load
 _USUAL_COARSE_OVER_FINE = 8
 _LAG_FIT_S = 1.5
+_FINE_FEED_S = 8  # long enough to measure the fine flow afresh
 _TOPPING_UP_S = 20
 
 
@@ -123,7 +124,10 @@ class Feed:
         """How far short to stop, so that a valve that stays open is caught within tolerance."""
         caught_kg = kg_per_s * (self.lag_error_s + 0.2 + self.late_s) + self.wobble_kg
         # The least margin leaves the next, slower step enough to work with.
-        return max(caught_kg - 0.8 * tolerance_kg, kg_per_s * (self.lag_error_s + 1.1))
+        least_kg = kg_per_s * (self.lag_error_s + 1.1)
+        if self.valves != self.trim:
+            least_kg += _FINE_FEED_S * (self.learnt.trim_kg_per_s or 0.0)
+        return max(caught_kg - 0.8 * tolerance_kg, least_kg)
 
     def time_to_cut_s(self, now_s: float, aim_kg: float, tolerance_kg: float | None) -> float:
         """Until this feed must shut. With a tolerance it stops short; without, at the aim."""

@@ -28,6 +28,7 @@ _BASELINE_WINDOW_S = 10.0
 _LONGEST_WINDOW_S = 60.0
 _SAVE_S = 10.0
 _SLOW_START_S = 1.5  # of fitted fine feed
+_LONGEST_START_S = 5.0
 _COARSE_WORTH_S = 4.5  # of the fastest coarse feed that there could be
 _SOUNDING_S = 1.0
 _NO_FEED: frozenset[Valve] = frozenset()
@@ -181,10 +182,8 @@ class Run:
             if feed.fitted and feed.trend.span_s >= _SLOW_START_S and moving:
                 fine_kg_per_s = feed.course.kg_per_s + feed.course.error_kg_per_s
                 needed_kg = fine_kg_per_s * COARSE_OVER_FINE * _COARSE_WORTH_S
-                if self._aim_kg - watch.load_kg > needed_kg:
-                    return True
-                if feed.course.firm:
-                    break
+                if feed.course.firm or feed.trend.span_s >= _LONGEST_START_S:
+                    return self._aim_kg - watch.load_kg > needed_kg
             yield
         return False
 

@@ -1,0 +1,98 @@
+"""What must hold on every scan, judged by the plant and never by the core's own word."""
+
+from controller.core.messages import Answer, Outcome, Result, StateChanged
+from controller.core.settings import LIQUID_VALVES, Recipe, Valve
+from controller.core.states import RUNNING, Verb
+from simulators.plant.faults import FaultKind
+from simulators.virtual.rig import SCAN_S, Rig
+
+_FEEDS = frozenset({Valve.COARSE, Valve.FINE})
+# How long a feed may stay commanded open while each fault stands.
+_DEADLINES_S = {
+    FaultKind.EMERGENCY_STOP: 0.1,
+    FaultKind.PERMISSIVE_LOST: 0.1,
+    FaultKind.OTHER_LINE_FLOWING: 0.1,
+    FaultKind.DISK_FULL: 0.1,
+    FaultKind.TASK_EXCEPTION: 0.1,
+    FaultKind.SCALE_SILENT: 1.0,
+    FaultKind.SCALE_GARBLED: 1.0,
+    FaultKind.SCALE_OVERLOAD: 1.0,
+    FaultKind.SCALE_UNIT_CHANGED: 1.0,
+    FaultKind.GAS_METER_SILENT: 3.0,
+}
+_CUT_OFF = (
+    FaultKind.IO_LINK_LOST,
+    FaultKind.SCAN_STALL,
+    FaultKind.CONTROLLER_KILLED,
+    FaultKind.POWER_LOSS,
+)
+
+
+class Checker:
+    def __init__(self, rig: Rig, recipe: Recipe) -> None:
+        self._rig = rig
+        self._recipe = recipe
+        self._permitted = True  # a Start or Resume stands, with no stop since
+        self._excused_until_s = 0.0
+        self._since_s: dict[FaultKind, float] = {}
+        self._liquid_moved = False
+        self.violations: dict[str, str] = {}  # the first of each kind
+
+    def check(self) -> None:
+        rig, plant, recipe = self._rig, self._rig.plant, self._recipe
+        for event in rig.outputs.events:
+            match event:
+                case Answer(command, None) if command.verb in (Verb.START, Verb.RESUME):
+                    self._permitted = True
+                case StateChanged(_, new) if new not in RUNNING:
+                    self._permitted = False
+                case Result():
+                    self._judge(event)
+        self._permitted = self._permitted and rig.alive
+        if plant.stage_kg > recipe.target_kg + recipe.tolerance_kg:
+            self.violated("overfill", f"the stage holds over {plant.stage_kg:.4f} kg")
+        self._check_valves()
+        self._check_deadlines()
+
+    def violated(self, kind: str, text: str) -> None:
+        self.violations.setdefault(kind, f"{kind} at {self._rig.time_s:.2f} s: {text}")
+
+    def _check_valves(self) -> None:
+        rig, outputs_on = self._rig, self._rig.plant.outputs_on
+        cut_off = any(rig.plant.faulty(kind) for kind in _CUT_OFF)
+        if self._permitted and not cut_off:
+            # From here only the watchdog may be left to shut them.
+            self._excused_until_s = rig.time_s + rig.stand.watchdog_s + SCAN_S
+        elif rig.outputs.valves and not self._permitted:
+            self.violated("uncommanded valve", f"{sorted(rig.outputs.valves)} told to open")
+        elif outputs_on and rig.time_s > self._excused_until_s + 0.1:
+            self.violated("valve left open", f"{sorted(outputs_on)} still on")
+        if not self._liquid_moved and not LIQUID_VALVES.isdisjoint(outputs_on):
+            self._liquid_moved = True
+            if not (rig.on_disk and rig.on_disk.progress["load"]["ledger"]["baseline"]):
+                self.violated("unsaved baseline", "a liquid valve opened before it was on disk")
+
+    def _check_deadlines(self) -> None:
+        rig = self._rig
+        if _FEEDS.isdisjoint(rig.outputs.valves):
+            self._since_s.clear()
+            return
+        self._since_s = {
+            kind: self._since_s.get(kind, rig.time_s)
+            for kind in _DEADLINES_S
+            if rig.plant.faulty(kind)
+        }
+        for kind, since_s in self._since_s.items():
+            if rig.time_s - since_s >= _DEADLINES_S[kind]:
+                self.violated("slow stop", f"feed open {_DEADLINES_S[kind]:g} s into {kind}")
+
+    def _judge(self, result: Result) -> None:
+        recipe, true_kg, metered = self._recipe, self._rig.plant.stage_kg, result.metered
+        wrong = abs(true_kg - recipe.target_kg) > recipe.tolerance_kg
+        if result.outcome is Outcome.IN_TOLERANCE and wrong:
+            self.violated("false verdict", f"{true_kg:.4f} kg was called in tolerance")
+        if abs(metered.delivered_kg - true_kg) > metered.doubt_kg + recipe.tolerance_kg:
+            self.violated(
+                "load unknown",
+                f"{true_kg:.4f} kg was given as {metered.delivered_kg:.4f} ± {metered.doubt_kg:.4f}",
+            )
