@@ -98,10 +98,10 @@ def _filling(bench: Bench, plant: RemoteLine | None) -> Iterator[tuple[_Fill, Re
         raise CheckFailedError(f"{error}; its record is kept in {fill.data}") from None
     finally:
         fill.end()
+        if plant:
+            plant.refill()  # first, for it also mends a lost link
         if fill.process.returncode < 0:  # it was killed, and the watchdog may not work
             shut_valves(bench)
-        if plant:
-            plant.refill()
     shutil.rmtree(folder)
 
 
