@@ -2,9 +2,10 @@
 
 import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
@@ -21,7 +22,7 @@ from controller.records.fill import Fill
 from controller.records.reader import Records
 from controller.records.replay import replay as replay_fill
 from controller.records.store import DamagedRecordError
-from controller.records.verify import Verification, check_fill
+from controller.records.verify import Verification, check_figures, check_fill
 from controller.records.verify import verify as verify_record
 
 app = typer.Typer()
@@ -33,13 +34,15 @@ FillId = Annotated[str, typer.Argument(help="A fill, as `records list` names it.
 
 @group.command("list")
 def list_fills(data_dir: DataOption, as_json: JsonOption = False) -> None:
-    """Every fill that was started, oldest first."""
+    """Every fill that was started, oldest first. Exits 1 if a figure was changed."""
     with Records(data_dir) as records:
         fills = records.fills()
+        damage = _damage(partial(check_figures, records))
     if as_json:
         print_json([fill.result() for fill in fills])
     else:
         _say(_table(fills) if fills else [f"{data_dir} holds no fills."])
+    _fail_on(damage)
 
 
 @group.command()
@@ -47,7 +50,7 @@ def show(fill_id: FillId, data_dir: DataOption, as_json: JsonOption = False) -> 
     """One fill: its result, and who did what when. Exits 1 if its entries were changed."""
     with Records(data_dir) as records:
         fill = records.fill(fill_id)
-        damage = _damage(records, fill)
+        damage = _damage(partial(check_fill, records, fill.id))
         with records.understanding():
             history = [(entry, _describe(entry)) for entry in fill.entries]
     if as_json:
@@ -89,7 +92,7 @@ def replay(fill_id: FillId, data_dir: DataOption, as_json: JsonOption = False) -
     """Run a fill's raw readings through the core again. Exits 1 if the result differs."""
     with Records(data_dir) as records, _working("Replaying"):
         fill = records.fill(fill_id)
-        damage = _damage(records, fill)
+        damage = _damage(partial(check_fill, records, fill.id))
         again = replay_fill(records, fill)
     result = fill.result() | again.result
     if as_json:
@@ -117,21 +120,22 @@ def export(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """CSV with a row for each fill, or for each raw reading of one."""
+    """CSV with a row for each fill, or for each raw reading of one. Exits 1 if one was changed."""
     with Records(data_dir) as records:
         if fill_id is None:
             columns, rows = tables.FILL_COLUMNS, tables.fill_rows(records)
+            damage = _damage(partial(check_figures, records))
         else:
-            columns, rows = (
-                tables.READING_COLUMNS,
-                tables.reading_rows(records, records.fill(fill_id)),
-            )
+            fill = records.fill(fill_id)
+            columns, rows = tables.READING_COLUMNS, tables.reading_rows(records, fill)
+            damage = _damage(partial(check_fill, records, fill.id))
         # The byte-order mark is what tells a spreadsheet that the file is UTF-8.
         with _output(out, "utf-8" if as_json else "utf-8-sig") as file:
             if as_json:
                 file.write(json.dumps(list(rows), indent=2) + "\n")
             else:
                 tables.write_csv(file, columns, rows)
+    _fail_on(damage)
 
 
 @group.command()
@@ -161,9 +165,9 @@ def _verify(data_dir: Path) -> Verification:
         return verify_record(records, lambda done, of: status.update(f"Verifying {done} of {of}"))
 
 
-def _damage(records: Records, fill: Fill) -> str | None:
+def _damage(check: Callable[[], None]) -> str | None:
     try:
-        check_fill(records, fill.id)
+        check()
     except DamagedRecordError as error:
         return error.finding
     return None
@@ -181,8 +185,13 @@ def _output(path: Path | None, encoding: str) -> Iterator[TextIO]:
         yield sys.stdout
         return
     try:
-        with path.open("x", encoding=encoding, newline="") as file:
-            yield file
+        file = path.open("x", encoding=encoding, newline="")
+        try:
+            with file:
+                yield file
+        except BaseException:
+            path.unlink(missing_ok=True)  # half a table would pass for the whole
+            raise
     except FileExistsError:
         raise InputError(f"{path}: exists already. Name a new file.") from None
     except OSError as error:

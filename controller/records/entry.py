@@ -3,6 +3,7 @@
 import hashlib
 import json
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from enum import StrEnum
@@ -54,19 +55,19 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Draft:
-    """An entry that is not yet written. Its body becomes JSON on the writer's thread."""
+    """An entry that is not yet written. Its body and data are made on the writer's thread."""
 
     kind: str
     body: object
     line: str | None = None
     fill_id: str | None = None
-    data: bytes = b""
+    data: Callable[[], bytes] = bytes
     unix_s: float = field(default_factory=time.time)
 
     def chained(self, seq: int, previous_hash: str) -> Row:
         at = datetime.fromtimestamp(self.unix_s, UTC).isoformat(timespec="milliseconds")
         body = json.dumps(plain(self.body), separators=(",", ":"))
-        row = Row(seq, at, str(self.kind), self.line, self.fill_id, body, self.data, "")
+        row = Row(seq, at, str(self.kind), self.line, self.fill_id, body, self.data(), "")
         return row._replace(hash=row.digest(previous_hash))
 
 

@@ -17,6 +17,8 @@ from controller.records.writer import Writer
 MIN_FREE_BYTES = 20 * 2**20  # room to record the hold, and hours of waiting after it
 _STALLED_S = 5.0
 _RETRY_S = 0.5
+# A scan that submits has often just moved a valve: that write gets the interpreter first.
+_STAND_BACK_S = 0.004
 _MAX_BACKLOG = 10_000  # batches; each is a kilobyte or two
 _MAX_BATCHES_PER_COMMIT = 200
 # Never dropped: without these a fill cannot be resumed or reported. They stop coming once the
@@ -28,7 +30,6 @@ log = structlog.get_logger()
 
 class _Batch(NamedTuple):
     ticket: int
-    submitted_s: float
     drafts: Sequence[Draft]
 
 
@@ -42,6 +43,7 @@ class Journal:
         self._queue: deque[_Batch] = deque()
         self._writing: list[_Batch] = []
         self._ticket = 0
+        self._waiting_since_s = 0.0  # for the disk, with nothing taken since
         self._dropped: Counter[tuple[str | None, str | None]] = Counter()
         self._error: str | None = None
         self._wake = threading.Event()
@@ -62,8 +64,8 @@ class Journal:
     @property
     def fault(self) -> str | None:
         """Why the record cannot be relied on just now."""
-        writing = self._writing
-        if not self._error and writing and time.monotonic() - writing[0].submitted_s > _STALLED_S:
+        waiting = self.synced_ticket < self._ticket
+        if not self._error and waiting and time.monotonic() - self._waiting_since_s > _STALLED_S:
             return f"the disk has not taken an entry for {_STALLED_S:g} s"
         return self._error
 
@@ -77,8 +79,10 @@ class Journal:
 
     def _enqueue(self, drafts: Sequence[Draft]) -> None:
         if drafts:
+            if self.synced_ticket == self._ticket:
+                self._waiting_since_s = time.monotonic()
             self._ticket += 1
-            self._queue.append(_Batch(self._ticket, time.monotonic(), drafts))
+            self._queue.append(_Batch(self._ticket, drafts))
             self._wake.set()
 
     def _own_up(self) -> list[Draft]:
@@ -94,6 +98,7 @@ class Journal:
                 break
             if written:
                 self._wake.wait(2 * _RETRY_S)
+                time.sleep(_STAND_BACK_S)
             else:
                 time.sleep(_RETRY_S)
         self._writer.close()
@@ -105,6 +110,7 @@ class Journal:
                     count = min(len(self._queue), _MAX_BATCHES_PER_COMMIT)
                     self._writing = [self._queue.popleft() for _ in range(count)]
                 self._writer.append(list(chain.from_iterable(b.drafts for b in self._writing)))
+                self._waiting_since_s = time.monotonic()
                 self.synced_ticket = self._writing[-1].ticket
                 self._writing = []
             self._report(lack_of_space(self._writer.folder))

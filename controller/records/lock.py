@@ -12,6 +12,14 @@ from controller.records.writer import explained
 LOCK_NAME = "controller.lock"
 
 
+class FolderHeldError(InputError):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(
+            f"{folder}: another controller holds this data folder. Stop that one first, or give it"
+            " the command over OPC UA."
+        )
+
+
 @contextmanager
 def hold_folder(folder: Path) -> Iterator[None]:
     """The lock is SQLite's on an empty database: portable, and it dies with its process."""
@@ -26,8 +34,5 @@ def hold_folder(folder: Path) -> Iterator[None]:
             except sqlite3.OperationalError as error:
                 if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                     raise
-                raise InputError(
-                    f"{folder}: another controller holds this data folder. Stop that one first,"
-                    " or give it the command over OPC UA."
-                ) from error
+                raise FolderHeldError(folder) from error
         yield

@@ -1,8 +1,9 @@
 """What one line's scans and events become on the record."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from controller import __version__
 from controller.core import messages
@@ -123,8 +124,7 @@ class Recorder:
         self.fill_id = order.fill_id
         given = {"user": user, "order": order, "clearance": assessment.clearance}
         self._add(Kind.ORDER, self._heading(time_s) | given)
-        lead_in = [StoredScan(s.scan._replace(commands=()), s.valves) for s in self._lead_in]
-        self._add(Kind.SCANS, {"lead_in": True}, pack(lead_in, ()))
+        self._add(Kind.SCANS, {"lead_in": True}, partial(pack, list(self._lead_in), ()))
 
     def _forget_fill(self) -> None:
         self.fill_id = self.checkpoint = None
@@ -169,7 +169,7 @@ class Recorder:
     def _end_block(self) -> None:
         if self._scans:
             scans, trace, self._scans, self._trace = self._scans, self._trace, [], []
-            self._add(Kind.SCANS, {}, pack(scans, trace))
+            self._add(Kind.SCANS, {}, partial(pack, scans, trace))
 
-    def _add(self, kind: Kind, body: object, data: bytes = b"") -> None:
+    def _add(self, kind: Kind, body: object, data: Callable[[], bytes] = bytes) -> None:
         self._drafts.append(Draft(kind, body, self._setting.stand.line, self.fill_id, data))

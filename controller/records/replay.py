@@ -1,13 +1,14 @@
 """Running a fill's raw readings through the core again."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from controller.core.line import Line
-from controller.core.messages import Checkpoint, Metered, Outcome, Result
+from controller.core.messages import Checkpoint, Command, Metered, Outcome, Result
 from controller.core.settings import Stand
+from controller.core.states import Verb
 from controller.records.codec import restore
 from controller.records.entry import Entry, Kind
 from controller.records.fill import Fill, fill_result
@@ -32,11 +33,27 @@ def replay(records: Records, fill: Fill) -> Replay:
         with records.understanding():
             scans = list(unpack_scans(entry.data)) if entry.kind == Kind.SCANS else []
             rerun.take(entry)
-        for stored in scans:
-            rerun.step(stored, compare=not entry.body.get("lead_in"))
+            lead_in = entry.body.get("lead_in")
+        for stored in _as_if_idle(scans) if lead_in else scans:
+            rerun.step(stored)
     result = rerun.result()
     differences = (*rerun.differences, *_differences(fill.result(), result))
     return Replay(result, rerun.scans, differences)
+
+
+def _as_if_idle(lead_in: Sequence[StoredScan]) -> Iterator[StoredScan]:
+    """The scans before the Arm, which only fill the core's filters.
+
+    They may hold the end of an earlier fill or vent, whose open valves a fresh core would take for
+    a fault. No alarm stood in the way of the Arm, so each one is acknowledged.
+    """
+    driven = max(
+        (n for n, stored in enumerate(lead_in) if stored.valves and stored.scan.io), default=0
+    )
+    acknowledge = [Command(Verb.ACKNOWLEDGE_ALL, "replay")]
+    for n, (scan, _) in enumerate(lead_in):
+        io = scan.io if n >= driven else ()
+        yield StoredScan(scan._replace(io=io, commands=acknowledge), frozenset())
 
 
 class _Rerun:
@@ -64,10 +81,10 @@ class _Rerun:
                 f"{entry.body['dropped']} entries were dropped while the disk was failing"
             )
 
-    def step(self, stored: StoredScan, *, compare: bool) -> None:
+    def step(self, stored: StoredScan) -> None:
         outputs = self._line.step(stored.scan)
         self.scans += 1
-        if compare and self._valves_agree and outputs.valves != stored.valves:
+        if self._valves_agree and outputs.valves != stored.valves:
             self._valves_agree = False
             self.differences.append(
                 f"in scan {self.scans} the record has {_names(stored.valves)} open, and the replay"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from controller.records import store
-from controller.records.entry import NO_HASH, Row
+from controller.records.entry import NO_HASH, Kind, Row
 from controller.records.reader import Records
 
 _MAX_PROBLEMS = 20
@@ -45,6 +45,17 @@ def check_fill(records: Records, fill_id: str, *, to_end: bool = False) -> None:
             first, last = database.execute(query, [fill_id]).fetchone()
             last = store.last_entry(database).seq if to_end else last
             if problem := next(_breaks(records, first, last), None):
+                raise store.DamagedRecordError(records.folder, problem)
+
+
+def check_figures(records: Records) -> None:
+    """Raise unless the entries that a list of fills is made from are sound. Quick."""
+    check_nothing_missing(records)
+    newest = f"SELECT max(seq) FROM entries WHERE kind = '{Kind.CHECKPOINT}' GROUP BY fill_id"
+    listed = f"kind IN ('{Kind.ORDER}', '{Kind.RESULT}', '{Kind.CLOSED}') OR seq IN ({newest})"
+    with records.understanding():
+        for row in records.rows(listed):
+            if problem := next(_breaks(records, row.seq, row.seq), None):
                 raise store.DamagedRecordError(records.folder, problem)
 
 

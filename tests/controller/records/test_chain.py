@@ -22,7 +22,10 @@ def folder(tmp_path):
     with closing(Writer(folder)) as writer:
         writer.open()
         writer.append(
-            [Draft("note", {"n": n}, "fuel", f"fill-{n // 10}", bytes(500)) for n in range(ENTRIES)]
+            [
+                Draft("note", {"n": n}, "fuel", f"fill-{n // 10}", lambda: bytes(500))
+                for n in range(ENTRIES)
+            ]
         )
     return folder
 

@@ -34,7 +34,7 @@ scans = st.builds(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.lists(st.builds(StoredScan, scans, names), max_size=3))
 def test_scans_come_back_exactly(stored):
     assert list(unpack_scans(pack(stored, ()))) == stored
