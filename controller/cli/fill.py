@@ -1,7 +1,8 @@
 """`fuelctl fill`."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -18,6 +19,7 @@ from controller.cli.common import (
 )
 from controller.cli.fill_session import Session, terminal_user
 from controller.cli.terminal import Terminal
+from controller.config.documents import read_document
 from controller.config.files import load_site_and_recipe
 from controller.config.recipe import RecipeFile
 from controller.config.site import Site, load_site
@@ -26,13 +28,16 @@ from controller.core.states import Verb
 from controller.errors import InputError
 from controller.records.entry import Kind
 from controller.records.fill import Fill
+from controller.records.journal import lack_of_space
 from controller.records.lock import hold_folder
 from controller.records.recorder import command_body
 from controller.records.writer import append_entry
+from controller.runtime.assessor import ArmRequest, prepare_order
 from controller.runtime.logs import logging_to
 from controller.runtime.process import stop_on_signals
 from controller.runtime.runtime import Runtime
 from controller.runtime.startup import unfinished_fills
+from controller.service.scheduling import take_short_turns
 
 LOG_NAME = "fill.log"
 
@@ -60,16 +65,18 @@ def fill(
     if [recipe_path is not None, resume, abort].count(True) != 1:
         raise InputError("give one of --recipe FILE (a new fill), --resume and --abort")
     if recipe_path is not None:
-        site, recipe = load_site_and_recipe(site_path, recipe_path)
+        site, recipe = _load_files(site_path, recipe_path, data_dir)
         if line is not None and line.lower() != recipe.line:
             raise InputError(f"--line: recipe {recipe.name} is for line {recipe.line}")
-        _refuse_if_unfinished(site, data_dir, recipe)
+        if faults := _against_new_fill(site, data_dir, recipe):
+            raise _with_all_faults(site, data_dir, [recipe.line], faults)
         line, work = recipe.line, partial(Session.start, recipe=recipe)
     else:
         site = load_site(site_path)
         old = _unfinished_fill(site, data_dir, line)
         line, work = old.line, partial(Session.abort if abort else Session.resume, fill=old)
 
+    take_short_turns()
     runtime = Runtime(site, data_dir, [line])
     with logging_to(data_dir / LOG_NAME), Terminal(stderr=as_json) as terminal:
         session = Session(runtime, terminal, ask=not yes)
@@ -89,21 +96,56 @@ async def _run(runtime: Runtime, work: Callable[[], Awaitable[None]]) -> None:
             await work()
 
 
-def _refuse_if_unfinished(site: Site, data_dir: Path, recipe: RecipeFile) -> None:
-    with hold_folder(data_dir):
-        old = unfinished_fills(site, data_dir, [recipe.line]).get(recipe.line)
-        if old is None:
-            return
-        reason = (
-            f"fill {old.id} is unfinished, with at least {old.metered.delivered_kg:z.3f} of"
-            f" {old.order.recipe.target_kg:.10g} kg loaded"
-        )
-        body = command_body(Verb.ARM, terminal_user(), reason, recipe=recipe.name)
-        append_entry(data_dir, Kind.COMMAND, body, line=old.line, fill_id=old.id)
-    raise InputError(
-        f"line {old.line}: {reason}. Finish it with `fuelctl fill --resume`, or give it up with"
-        " `fuelctl fill --abort`."
-    )
+def _load_files(site_path: Path, recipe_path: Path, data_dir: Path) -> tuple[Site, RecipeFile]:
+    try:
+        return load_site_and_recipe(site_path, recipe_path)
+    except InputError as error:
+        faults = error.problems
+    try:
+        site = load_site(site_path)
+    except InputError:
+        raise InputError(*faults) from None
+    named = ""
+    with suppress(InputError):
+        named = str(read_document(recipe_path).get("line")).lower()
+    lines = [named] if named in site.lines else list(site.lines)
+    raise _with_all_faults(site, data_dir, lines, faults)
+
+
+def _with_all_faults(
+    site: Site, data_dir: Path, lines: Sequence[str], faults: Sequence[str]
+) -> InputError:
+    """Add what is wrong with the data folder and the devices, so that one round mends it all."""
+    runtime = Runtime(site, data_dir, lines, known_faults=faults)
+    try:
+        with logging_to(data_dir / LOG_NAME):
+            asyncio.run(_run(runtime, runtime.stopping.wait))
+    except InputError as error:
+        faults = error.problems
+    return InputError(*faults)
+
+
+def _against_new_fill(site: Site, data_dir: Path, recipe: RecipeFile) -> list[str]:
+    """All that would refuse the Arm and can be told with no device. The refusal is recorded."""
+    line, user, faults, old = recipe.line, terminal_user(), [], None
+    try:
+        prepare_order(site, data_dir, ArmRequest(line, user, recipe))
+    except InputError as error:
+        faults += [f"line {line}: {problem}" for problem in error.problems]
+    with suppress(InputError), hold_folder(data_dir):  # the runtime tells the folder's own faults
+        if old := unfinished_fills(site, data_dir, [line]).get(line):
+            faults.append(
+                f"line {line}: fill {old.id} is unfinished, with at least"
+                f" {max(old.metered.delivered_kg, 0):z.3f} of {old.order.recipe.target_kg:.10g} kg"
+                " loaded. Finish it with `fuelctl fill --resume`, or give it up with"
+                " `fuelctl fill --abort`."
+            )
+        if lack := lack_of_space(data_dir):
+            faults.append(f"{data_dir}: {lack}. Free some space, or name another folder.")
+        if faults:
+            body = command_body(Verb.ARM, user, " ".join(faults), recipe=recipe.name)
+            append_entry(data_dir, Kind.COMMAND, body, line=line, fill_id=old.id if old else None)
+    return faults
 
 
 def _unfinished_fill(site: Site, data_dir: Path, asked: str | None) -> Fill:

@@ -13,6 +13,7 @@ from controller.core.alarm_table import ALARMS, AlarmCode
 from controller.core.messages import Alarm, AlarmState, Closed, Event, Result, Snapshot
 from controller.core.states import State, Verb
 from controller.errors import InputError
+from controller.records.entry import Kind
 from controller.records.fill import Fill
 from controller.runtime.clock import ticks
 from controller.runtime.runtime import LAST_WEIGHING_S, Runtime
@@ -46,7 +47,7 @@ class Session:
     async def start(self, recipe: RecipeFile) -> None:
         await self._command(Verb.ARM, recipe=recipe)
         view = self._runtime.view(self._line)
-        self._terminal.say(fill_text.heading(self._runtime.site, self._line))
+        self._introduce()
         if view.snapshot.order and view.clearance:
             self._terminal.say(*fill_text.plan_lines(view.snapshot.order, view.clearance))
         self._telling_alarms = True
@@ -91,6 +92,12 @@ class Session:
     def _now(self) -> Snapshot:
         return self._runtime.view(self._line).snapshot
 
+    def _introduce(self) -> None:
+        self._terminal.say(fill_text.heading(self._runtime.site, self._line))
+        for warning in self._runtime.warnings:
+            self._terminal.say(warning, style="yellow")
+            self._runtime.annotate(Kind.NOTE, {"text": warning}, line=self._line)
+
     async def _command(self, verb: Verb, recipe: RecipeFile | None = None) -> None:
         refusal = await self._runtime.command(self._line, verb, terminal_user(), recipe=recipe)
         if refusal is None:
@@ -106,7 +113,8 @@ class Session:
     async def _show_unfinished(self, fill: Fill) -> bool:
         """Returns whether there is anything left to decide."""
         say = self._terminal.say
-        say(fill_text.heading(self._runtime.site, self._line), "Weighing the tank at rest...")
+        self._introduce()
+        say("Weighing the tank at rest...")
         if self._now.state is State.ABORTED:
             say(f"Fill {fill.id} was aborted already; only its last weighing was missing.")
             return False

@@ -62,11 +62,12 @@ class Instruments:
         async def connect(role: str) -> None:
             self.info[role] = await self._devices[role].connect()
 
-        faults = await asyncio.gather(*(self._fault(r, connect(r)) for r in self._devices))
+        attempts = (fault_of(self._line, role, connect(role)) for role in self._devices)
+        faults = await asyncio.gather(*attempts)
         return [fault for fault in faults if fault]
 
     async def arm(self) -> list[str]:
-        fault = await self._fault("io", self._io.arm())
+        fault = await fault_of(self._line, "io", self._io.arm())
         return [fault] if fault else []
 
     def listen(self, supervisor: Supervisor) -> None:
@@ -103,28 +104,32 @@ class Instruments:
         self._demand(self._valves, 0.0)
 
     async def close(self) -> None:
-        async def close(role: str) -> None:
-            try:
-                await asyncio.wait_for(self._devices[role].close(), _CLOSE_S)
-            except Exception:
-                log.exception("device did not close", line=self._line, device=role)
-
-        await asyncio.gather(*map(close, self._devices))
+        await asyncio.gather(*(release(self._line, *pair) for pair in self._devices.items()))
 
     def _demand(self, valves: frozenset[str], setpoint_slpm: float) -> None:
         self._io.demand(valves)
         if self._pressure_loop:
             self._gas_meter.demand(setpoint_slpm)
 
-    async def _fault(self, role: str, attempt: Awaitable[None]) -> str | None:
-        where = f"lines.{self._line}.{role}"
-        try:
-            await asyncio.wait_for(attempt, _CONNECT_S)
-        except DeviceError as error:
-            return f"{where}: {error}"
-        except TimeoutError:
-            return f"{where}: no answer in {_CONNECT_S:g} s. Check its power, cable and port."
-        except Exception as error:
-            log.exception("device did not start", line=self._line, device=role)
-            return f"{where}: its driver failed ({error!r}). Keep the log for the maintainers."
-        return None
+
+async def fault_of(line: str, role: str, attempt: Awaitable[object]) -> str | None:
+    """Why a step in starting a device failed, if it did."""
+    where = f"lines.{line}.{role}"
+    try:
+        await asyncio.wait_for(attempt, _CONNECT_S)
+    except DeviceError as error:
+        hint = ". `fuelctl probe` tries other link settings." if error.unheard else ""
+        return f"{where}: {error}{hint}"
+    except TimeoutError:
+        return f"{where}: no answer in {_CONNECT_S:g} s. Check its power, cable and port."
+    except Exception as error:
+        log.exception("device did not start", line=line, device=role)
+        return f"{where}: its driver failed ({error!r}). Keep the log for the maintainers."
+    return None
+
+
+async def release(line: str, role: str, device: Device[Any]) -> None:
+    try:
+        await asyncio.wait_for(device.close(), _CLOSE_S)
+    except Exception:
+        log.exception("device did not close", line=line, device=role)

@@ -32,5 +32,5 @@ class Outlet:
     def _run(self) -> None:
         while job := self._jobs.get():
             # Output has failed, so there is nowhere to say so. rich exits on a broken pipe.
-            with suppress(OSError, ValueError, SystemExit):
+            with suppress(Exception, SystemExit):
                 job()

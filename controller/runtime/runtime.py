@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -21,14 +21,15 @@ from controller.errors import InputError
 from controller.records.entry import Draft, Kind
 from controller.records.fill import Fill
 from controller.records.journal import Journal
-from controller.records.lock import hold_folder
+from controller.records.lock import FolderHeldError, hold_folder
 from controller.records.recorder import Setting, command_body
 from controller.records.scans import on_tick
 from controller.records.writer import Writer
 from controller.runtime import startup
 from controller.runtime.assessor import ArmRequest, prepare_order
 from controller.runtime.clock import PERIOD_S, ticks
-from controller.runtime.instruments import Instruments
+from controller.runtime.instruments import Instruments, release
+from controller.runtime.neighbour import Neighbour
 from controller.runtime.process import shorten_pauses
 from controller.runtime.runner import STOPPING, LineRunner, Request
 from controller.runtime.scanner import Listener, ScannedLine, Scanner
@@ -36,6 +37,7 @@ from controller.runtime.statistics import ScanStatistics
 from controller.runtime.supervisor import Supervisor
 from controller.runtime.view import LineView
 from drivers.api import DeviceInfo
+from drivers.links import Links
 
 LAST_WEIGHING_S = 15.0
 _PRE_ARM_S = 10.0
@@ -47,7 +49,8 @@ class Runtime:
     """Use it as `async with`, and only from its own event loop.
 
     Entering locks the data folder, connects every device and starts the scan, or raises InputError
-    with every fault found and nothing moved. Leaving shuts the valves and keeps fills resumable.
+    with every fault found, `known_faults` first, and nothing moved. Leaving shuts the valves and
+    keeps fills resumable.
     """
 
     def __init__(
@@ -56,14 +59,17 @@ class Runtime:
         data_dir: Path,
         lines: Sequence[str] | None = None,
         after_scan: Callable[[float], None] | None = None,
+        known_faults: Sequence[str] = (),
     ) -> None:
         self.site, self.data_dir = site, data_dir
         self.lines = tuple(site.lines if lines is None else lines)
         self.devices: dict[str, dict[str, DeviceInfo]] = {}
+        self.warnings: list[str] = []  # from start-up, for the operator
         self.statistics = ScanStatistics()
         self.stopping = asyncio.Event()
         self.all_recorded = True  # once left: whether everything reached the disk
         self._after_scan = after_scan
+        self._known_faults = known_faults
         self._listeners: list[Listener] = []
         self._supervisor = Supervisor(self._note)
         self._lines: dict[str, ScannedLine] = {}
@@ -172,20 +178,23 @@ class Runtime:
         self._listeners.append(listener)
 
     async def _start(self, exits: AsyncExitStack) -> None:
-        # Before any device is touched, for the controller that holds the folder may be using it.
-        exits.enter_context(hold_folder(self.data_dir))
-        writer, unfinished = Writer(self.data_dir), {}
-        faults: list[str] = []
+        site, writer, unfinished = self.site, Writer(self.data_dir), {}
+        faults = list(self._known_faults)
         try:
-            writer.open()
-            unfinished = startup.unfinished_fills(self.site, self.data_dir, self.lines)
+            exits.enter_context(hold_folder(self.data_dir))
+            with closing(writer):
+                writer.open()
+            unfinished = startup.unfinished_fills(site, self.data_dir, self.lines)
+        except FolderHeldError as error:  # its holder may be using the devices, so touch none
+            raise InputError(*faults, *error.problems) from None
         except InputError as error:
             faults += error.problems
-        finally:
-            writer.close()
-        instruments = startup.make_instruments(self.site, self.lines)
+        links = Links()
+        instruments = startup.make_instruments(site, self.lines, links)
+        others = [name for name in site.lines if name not in self.lines]
+        neighbours = [Neighbour(name, links.io(site.lines[name].io)) for name in others]
         exits.callback(self._close_record)
-        exits.push_async_callback(self._close_devices, list(instruments.values()))
+        exits.push_async_callback(self._close_devices, list(instruments.values()), neighbours)
         if faults := faults + await startup.connect(instruments.values()):
             raise InputError(*faults)
 
@@ -198,9 +207,12 @@ class Runtime:
         loop = asyncio.get_running_loop()
         exits.callback(loop.set_exception_handler, loop.get_exception_handler())
         loop.set_exception_handler(self._supervisor.on_loop_error)
+        for name, why in (await startup.watch(neighbours, self._supervisor)).items():
+            self.warnings.append(f"Make sure that line {name} is shut: it cannot be watched. {why}")
         await startup.go_live(instruments.values(), self._supervisor)
         self._scanner = Scanner(
             self._lines,
+            neighbours,
             journal,
             self._supervisor,
             self.statistics,
@@ -229,11 +241,14 @@ class Runtime:
             if self._hurry or not weighing or tick.time_s > deadline_s:
                 return
 
-    async def _close_devices(self, instruments: Sequence[Instruments]) -> None:
+    async def _close_devices(
+        self, instruments: Sequence[Instruments], neighbours: Sequence[Neighbour]
+    ) -> None:
         await self._supervisor.close()
         for line in self._lines.values():
             line.runner.refuse_all(STOPPING)
         await asyncio.gather(*(line.close() for line in instruments))
+        await asyncio.gather(*(release(other.name, "io", other.io) for other in neighbours))
 
     def _close_record(self) -> None:
         if self._journal:

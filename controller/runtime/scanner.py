@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import structlog
@@ -13,6 +13,7 @@ from controller.records.journal import Journal
 from controller.records.scans import TICKS_PER_S, on_tick
 from controller.runtime.clock import ticks
 from controller.runtime.instruments import Instruments
+from controller.runtime.neighbour import Neighbour
 from controller.runtime.runner import LineRunner
 from controller.runtime.statistics import ScanStatistics
 from controller.runtime.supervisor import RETRY_S, Supervisor
@@ -37,6 +38,7 @@ class ScannedLine:
 @dataclass
 class Scanner:
     lines: dict[str, ScannedLine]
+    neighbours: Sequence[Neighbour]
     journal: Journal
     supervisor: Supervisor
     statistics: ScanStatistics
@@ -75,7 +77,8 @@ class Scanner:
                 self.supervisor.report("hook after the scan", error)
 
     def _faults(self, line: ScannedLine, time_s: float, overrun: bool) -> Iterator[AlarmCode]:
-        if any(other.runner.flowing for other in self.lines.values() if other is not line):
+        ours = any(other.runner.flowing for other in self.lines.values() if other is not line)
+        if ours or any(neighbour.flowing(time_s) for neighbour in self.neighbours):
             yield AlarmCode.OTHER_LINE_FLOWING
         if overrun:
             yield AlarmCode.SCAN_OVERRUN

@@ -3,9 +3,8 @@
 import asyncio
 import time
 from collections.abc import Collection, Sequence
+from functools import partial
 from pathlib import Path
-
-from drivers.links import Links
 
 from controller.config.site import Site
 from controller.errors import InputError
@@ -13,8 +12,10 @@ from controller.records.fill import Fill
 from controller.records.reader import Records
 from controller.records.verify import check_fill, check_nothing_missing
 from controller.runtime.clock import ticks
-from controller.runtime.instruments import Instruments
+from controller.runtime.instruments import Instruments, fault_of
+from controller.runtime.neighbour import Neighbour
 from controller.runtime.supervisor import Supervisor
+from drivers.links import Links
 
 _FIRST_READINGS_S = 3.0
 
@@ -41,8 +42,7 @@ def unfinished_fills(site: Site, data_dir: Path, lines: Collection[str]) -> dict
     return {fill.line: fill for fill in fills if fill.line in lines}
 
 
-def make_instruments(site: Site, lines: Sequence[str]) -> dict[str, Instruments]:
-    links = Links()
+def make_instruments(site: Site, lines: Sequence[str], links: Links) -> dict[str, Instruments]:
     return {
         name: Instruments(
             name,
@@ -58,6 +58,18 @@ def make_instruments(site: Site, lines: Sequence[str]) -> dict[str, Instruments]
 async def connect(lines: Collection[Instruments]) -> list[str]:
     found = await asyncio.gather(*(line.connect() for line in lines))
     return [fault for faults in found for fault in faults]
+
+
+async def watch(neighbours: Collection[Neighbour], supervisor: Supervisor) -> dict[str, str]:
+    """Why, by line, a neighbour cannot be watched. One that is out of service stops no fill."""
+    faults = await asyncio.gather(*(fault_of(n.name, "io", n.io.connect()) for n in neighbours))
+    unwatched = {}
+    for neighbour, fault in zip(neighbours, faults, strict=True):
+        if fault:
+            unwatched[neighbour.name] = fault
+        else:
+            supervisor.start("watch on another line", partial(neighbour.io.run, neighbour.take))
+    return unwatched
 
 
 async def go_live(lines: Collection[Instruments], supervisor: Supervisor) -> None:

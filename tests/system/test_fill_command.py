@@ -4,6 +4,7 @@ import signal
 
 import pytest
 
+from simulators.live.setup import LineSetup
 from simulators.plant.faults import FaultKind
 from tests.system import rig
 
@@ -20,23 +21,18 @@ def assert_refused(done, *words):
         assert str(word) in done.stderr
 
 
-def test_a_bad_file_is_named_and_nothing_moves(tmp_path):
-    with rig.stand(tmp_path) as stand:
-        recipe = stand.line().recipe_path
-        recipe.write_text(recipe.read_text().replace("target_kg", "traget_kg"))
-        assert_refused(new_fill(stand, tmp_path / "data", "--yes"), recipe.name, "traget_kg")
-        assert not any(change.outputs_on for change in stand.line().output_log)
-
-
-def test_a_missing_port_and_a_silent_device_come_in_one_message(tmp_path):
+def test_every_fault_at_start_up_comes_in_one_message(tmp_path):
     with rig.stand(tmp_path) as stand:
         line, missing = stand.line(), tmp_path / "no-such-port"
+        line.recipe_path.write_text(line.recipe_path.read_text().replace("target_kg", "traget_kg"))
+        (tmp_path / "data").touch()
         site = stand.site_path.read_text()
         stand.site_path.write_text(site.replace(line.site_table["scale"]["port"], str(missing)))
         line.inject(FaultKind.GAS_METER_SILENT)
         done = new_fill(stand, tmp_path / "data", "--yes", "--json")
         silent = line.site_table["gas_meter"]["port"]
         assert_refused(done, f"{line.name}.scale", missing, f"{line.name}.gas_meter", silent)
+        assert_refused(done, line.recipe_path.name, "traget_kg", "cannot be used as a data folder")
         assert done.stdout == ""
         assert not any(change.outputs_on for change in line.output_log)
 
@@ -75,6 +71,30 @@ def test_ctrl_c_shuts_the_valves_and_the_fill_stays_until_aborted(tmp_path):
         assert aborted.json["delivered_kg"] == pytest.approx(line.true_kg, abs=0.01)
         assert len(line.output_log) == moves
         assert_refused(rig.fuelctl("fill", "--resume", *given), "no fill is unfinished")
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGTSTP"])
+def test_other_signals_shut_the_valves_too(tmp_path, name):
+    with rig.stand(tmp_path) as stand, rig.start_fill(stand, tmp_path / "data") as fill:
+        line = stand.line()
+        rig.wait_until(lambda: line.outputs_on, "the gas valve")
+        fill.signal(getattr(signal, name))
+        stopped = fill.wait()
+        assert (stopped.returncode, stopped.json["outcome"]) == (1, "held")
+        assert not line.outputs_on
+        assert line.device("io").watchdog != "tripped"
+
+
+def test_a_line_that_the_fill_does_not_run_is_watched(tmp_path):
+    lines = LineSetup(name="a"), LineSetup(name="b", seed=2), LineSetup(name="c", seed=3)
+    with rig.stand(tmp_path, *lines) as stand:
+        stand.line("a").inject(FaultKind.IO_LINK_LOST)
+        with rig.start_fill(stand, tmp_path / "data", line="c") as fill:
+            rig.wait_until(lambda: stand.line("c").outputs_on, "the gas valve")
+            stand.line("c").inject(FaultKind.OTHER_LINE_FLOWING)
+            held = fill.wait()
+    assert (held.returncode, held.json["alarms"]) == (1, ["other_line_flowing"])
+    assert "line a is shut: it cannot be watched" in held.stderr
 
 
 def test_a_failing_disk_holds_the_fill_and_leaves_a_sound_record(tmp_path):
