@@ -10,8 +10,13 @@ import threading
 import time
 from dataclasses import dataclass
 
+import pytest
+
 from simulators.live.setup import LineSetup
 from simulators.live.stand import LiveStand
+
+# Tests that run several controllers at once take turns, so as not to load the machine together.
+several_stands = pytest.mark.xdist_group("several_stands")
 
 _MODULES = {"fuelctl": "controller", "fuelsim": "simulators"}
 

@@ -42,6 +42,7 @@ def only_a_little_late(detail):
     return times and float(times[1]) < float(times[2]) + 0.5
 
 
+@rig.several_stands
 def test_the_stand_ins_pass(tmp_path):
     faults = [f"fault.{trial.kind}" for trial in TRIALS]
     faults.append("fault.valve_stuck_open")

@@ -10,7 +10,11 @@ from simulators.devices.quirks import Quirk
 from simulators.live.setup import DeviceSetup, LineSetup
 from tests.system import rig
 
+pytestmark = rig.several_stands
+
 LIMIT_PERCENT = 0.03
+# The coarse valve's scatter of 20 ms is 0.055 % of this load, so it can only be held to tolerance.
+COARSE_ONLY_LIMIT_PERCENT = 0.3
 
 
 def on_bus(driver, unit_id):
@@ -83,7 +87,7 @@ def complaints(line, done):
     error_percent = (line.true_kg / line.target_kg - 1) * 100
     print(f"{line.name}: {line.true_kg:.4f} kg, {error_percent:+.4f} %")
     wrong = [*done.json["alarms"], *(what for r in ROLES for what in line.device(r).tampered)]
-    if abs(error_percent) > LIMIT_PERCENT:
+    if abs(error_percent) > (LIMIT_PERCENT if line.spec.has_fine else COARSE_ONLY_LIMIT_PERCENT):
         wrong.append(f"true mass {error_percent:+.4f} % from the target")
     if line.gas_setpoint_nlpm:
         wrong.append("the gas setpoint was left above zero")
