@@ -24,7 +24,7 @@ from simulators.plant.faults import Fault, FaultKind
 _POLL_S = 0.1
 _STOP_WAIT_S = 20.0
 _REACTION_WAIT_S = 10.0
-_FAULT_AT_SHARE = 0.1  # of the target, unless coarse feed has run for long enough before that
+_FAULT_AT_SHARE = 0.3  # of the target, unless coarse feed has run for long enough before that
 _FAULT_AFTER_S = 5.0
 
 
