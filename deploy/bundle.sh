@@ -4,6 +4,7 @@
 #
 #     [PYTHON=python3.11] deploy/bundle.sh [FOLDER]      (default: dist)
 set -eu
+umask 022
 
 python=${PYTHON:-python3}
 checkout=$(cd "$(dirname "$0")/.." && pwd)

@@ -11,10 +11,11 @@ from typer.testing import CliRunner
 from controller.cli.check import app
 from controller.config.files import load_site_and_recipe
 from controller.config.recipe import RecipeFile, load_recipe, load_recipes
-from controller.config.site import Site, load_site
+from controller.config.site import LineSettings, Site, load_site
 from controller.core.physics import LIQUIDS
 from controller.core.settings import Liquid, Recipe, Valve
 from controller.errors import InputError
+from controller.service.settings import OpcUaSettings
 
 ROOT = Path(__file__).parents[3]
 EXAMPLES = ROOT / "deploy/examples"
@@ -203,3 +204,15 @@ def test_check_prints_the_settings_as_understood():
     document = json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)
     assert Site.model_validate(document["site"]).stand("fuel") == load_site(SITE).stand("fuel")
     assert document["recipe"]["leak_check_s"] == 30
+
+
+def test_the_manual_has_every_key_and_valid_examples(tmp_path):
+    manual = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
+    keys = {*Site.model_fields, *LineSettings.model_fields, *RecipeFile.model_fields}
+    keys |= {f"opcua.{key}" for key in OpcUaSettings.model_fields}
+    assert {key for key in keys if not re.search(rf"\| (`\w+`, )*`{key}[`.]", manual)} == set()
+    site, recipe, liquid = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    (tmp_path / "site.toml").write_text(site)
+    for text in (recipe, recipe.replace('liquid = "n2o4"\n', liquid)):
+        (tmp_path / "recipe.toml").write_text(text)
+        load_site_and_recipe(tmp_path / "site.toml", tmp_path / "recipe.toml")
