@@ -92,17 +92,20 @@ def _filling(bench: Bench, plant: RemoteLine | None) -> Iterator[tuple[_Fill, Re
         plant.refill()
     folder = Path(tempfile.mkdtemp(prefix="fuelsim-hil-"))
     fill = _Fill(bench, bench.recipe_path, folder)
+    keep = False
     try:
         yield fill, recipe
     except CheckFailedError as error:
+        keep = True
         raise CheckFailedError(f"{error}; its record is kept in {fill.data}") from None
     finally:
         fill.end()
+        if not keep:
+            shutil.rmtree(folder)
         if plant:
             plant.refill()  # first, for it also mends a lost link
         if fill.process.returncode < 0:  # it was killed, and the watchdog may not work
             shut_valves(bench)
-    shutil.rmtree(folder)
 
 
 def check_fill(bench: Bench) -> str:
@@ -183,6 +186,8 @@ def _wait_for_coarse_feed(fill: _Fill, plant: RemoteLine, recipe: RecipeFile) ->
             or time.monotonic() - opened_s > _FAULT_AFTER_S
         ):
             return
+    if fill.process.returncode == 0:
+        raise CannotCheckError("this load is too small for coarse feed; give a larger --recipe")
     raise CheckFailedError(f"the fill ended before the fault: {fill.last_words()}")
 
 
