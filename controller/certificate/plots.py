@@ -16,7 +16,7 @@ from controller.records.scans import TracePoint
 INK, ACCENT, MUTED = "#1b1f24", "#1f5c99", "#6b7280"
 _FEED_SHADES = {Valve.COARSE: "#c9d6e4", Valve.FINE: "#e6edf4"}
 _WEIGHING = (State.SETTLING, State.HELD, State.ABORTED)
-_SIZE_INCHES = (7.2, 2.0)
+_SIZE_INCHES = (7.2, 1.8)
 _MOST_POINTS = 1500
 _GAP_S = 2.0  # a longer silence is a controller that was not running
 _LEAD_S, _TAIL_S = 8.0, 20.0

@@ -139,6 +139,8 @@ def _cautions(fill: Fill, vent: VentCheck | None) -> Iterator[str]:
             f"{fill.metered.estimated_gas_kg:.3g} kg of the gas term is estimated, "
             "because the meter missed it."
         )
+    if fill.metered.doubt_kg:
+        yield f"A fault left ±{fill.metered.doubt_kg:.2g} kg unmeasured, which U includes."
     if vent and vent.finding is Finding.DISAGREES:
         yield vent.text
     if any(entry.kind == Kind.GAP for entry in fill.entries):

@@ -35,6 +35,11 @@ group = typer.Typer(help="Keep the register of calibrations.", no_args_is_help=T
 app.add_typer(group, name="calibration")
 group.command("run")(run)
 
+_REFUSED_RUN = (
+    "run again. For a large error, first check the meter's gas, beta and reference_c; "
+    "for a large uncertainty, empty the tank further or use a higher pressure"
+)
+
 LineOption = Annotated[
     str | None, typer.Option(help="Needed if the site has more than one.", metavar="NAME")
 ]
@@ -197,7 +202,7 @@ def accept(
         raise InputError(f"entry {number} is older than the meter's newest certificate; run again")
     if then.fit is None:
         findings = [found.finding() for found in then.findings if found.entry == number]
-        raise InputError(*findings, "check the meter's gas, beta and reference_c, and run again")
+        raise InputError(*findings, _REFUSED_RUN)
     desk.sign(entry, password_stdin)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller.core.messages import Metered
 from controller.core.physics import BUOYANCY_FACTOR, gas_mass_kg
+from controller.core.rest import SHORTEST_WINDOW_S
 from controller.core.settings import Order, Stand
 from controller.metrology.assessment import Kind, Term, assess, finite
 from controller.metrology.meter_fit import MeterFit
@@ -15,7 +16,8 @@ from controller.metrology.stored import Stored
 _ASSUMED_HOSE_PULL_DIVISIONS = 5
 _ASSUMED_PRESSURE_CHANGE = 0.05  # of the working pressure, where nothing measures it
 _AIR_DENSITY_SPREAD = 0.1
-_LEAK_SIGNIFICANCE = 3.0
+_LEAK_SIGNIFICANCE = 4.0
+_LONGEST_LEAK_FIT_S = 60.0  # the core fits no more of a leak check than this
 
 
 class BudgetTerm(Stored):
@@ -68,7 +70,7 @@ def fill_budget(
         *_gas(stand, metered, errors, fit),
         _hose_pull(stand, order, metered, fit),
         _buoyancy(stand, metered),
-        _leak(metered),
+        _leak(stand, order, metered),
         _unmeasured(metered),
     ]
     total = assess([source.term for source in sources])
@@ -182,16 +184,20 @@ def _buoyancy(stand: Stand, metered: Metered) -> _Source:
     return _limit("Air buoyancy", effect_kg, "not corrected: 0.015 % of the scale term")
 
 
-def _leak(metered: Metered) -> _Source:
+def _leak(stand: Stand, order: Order, metered: Metered) -> _Source:
     rate, sd = abs(metered.leak_kg_per_s), metered.leak_sd_kg_per_s
-    if rate <= (least := _LEAK_SIGNIFICANCE * sd):
-        basis = (
-            f"none seen; one under {least * 60_000:.1f} g/min ({least * metered.metering_s:.2g} kg "
-            "in this fill) would not show"
-        )
-        return _limit("Leak", 0.0, basis if sd else "not checked")
-    basis = f"{rate * 60_000:.1f} g/min for {metered.metering_s:.0f} s"
-    return _limit("Leak", rate * metered.metering_s, basis)
+    if not sd:
+        return _limit("Leak", 0.0, "not checked")
+    # A quiet scale rests on one digit, which hides part or all of a drift of under a division.
+    window_s = min(max(order.recipe.leak_check_s, SHORTEST_WINDOW_S), _LONGEST_LEAK_FIT_S)
+    hidden = stand.division_kg / window_s
+    if rate <= _LEAK_SIGNIFICANCE * sd:
+        least = max(_LEAK_SIGNIFICANCE * sd, hidden)
+        basis = f"none seen; one under {least * 60_000:.3g} g/min may not show"
+        return _limit("Leak", 0.0, basis)
+    margin = max(2 * sd, hidden / 2)
+    basis = f"{rate * 60_000:.1f} ± {margin * 60_000:.1f} g/min for {metered.metering_s:.0f} s"
+    return _limit("Leak", (rate + margin) * metered.metering_s, basis)
 
 
 def _unmeasured(metered: Metered) -> _Source:

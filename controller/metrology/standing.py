@@ -196,6 +196,13 @@ def run_conditions(
         f"{ceiling:g} %",
         abs(fit.meter_error_percent) - spread_percent <= ceiling,
     )
+    # A run that knows the gain less well than the meter's maker does would make fills worse.
+    yield condition(
+        "uncertainty of the run, k = 2",
+        f"{spread_percent:.2f} %",
+        f"{ceiling:g} %",
+        spread_percent <= ceiling,
+    )
     now = stand.gas_density_g_per_l * stand.beta
     yield condition(
         "ρ·β in the site file",

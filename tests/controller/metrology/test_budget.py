@@ -7,9 +7,15 @@ import pytest
 
 from controller.core.messages import Metered
 from controller.core.settings import Order
+from controller.core.states import RUNNING
 from controller.errors import InputError
 from controller.metrology.budget import Budget, fill_budget
 from controller.metrology.settings import StatedErrors
+from simulators.plant.faults import Fault, FaultKind
+from simulators.plant.plant import Plant
+from simulators.plant.spec import draw
+from simulators.virtual.rig import Rig
+from simulators.virtual.site import recipe_for, stand_for
 from tests.controller.metrology.stands import FIT, RECIPE, STAND
 
 METERED = Metered(
@@ -71,8 +77,27 @@ def test_correcting_for_buoyancy_leaves_a_tenth_of_it():
     assert corrected.kg == pytest.approx(0.02535)
 
 
+def test_a_leak_that_was_not_seen_adds_nothing_and_the_limit_of_seeing_is_named():
+    leak = terms(leak_kg_per_s=3e-4, leak_sd_kg_per_s=1e-4)["Leak"]
+    assert (leak.kg, leak.basis) == (0, "none seen; one under 200 g/min may not show")
+
+
+@pytest.mark.parametrize(
+    "fault", [Fault(FaultKind.GAS_LEAK, size=40), Fault(FaultKind.LIQUID_LEAK, size=0.0015)]
+)
+def test_the_interval_holds_the_true_mass_despite_a_leak_too_small_to_stop_the_fill(fault):
+    spec = draw("udmh", 4)
+    rig, order = Rig(Plant(spec, 4), stand_for(spec)), Order("a", recipe_for(spec))
+    rig.plant.inject(fault)
+    rig.start(order)
+    rig.run_until(lambda: rig.line.state not in RUNNING)
+    found = fill_budget(rig.stand, order, rig.line.snapshot().metered, StatedErrors())
+    assert 0.4 < found.delivered_kg - rig.plant.stage_kg < found.uncertainty_kg
+
+
 def test_a_leak_and_estimated_gas_widen_it():
-    assert terms(leak_kg_per_s=-1e-3, leak_sd_kg_per_s=1e-4)["Leak"].kg == pytest.approx(1.2)
+    leak = terms(leak_kg_per_s=-1e-3, leak_sd_kg_per_s=1e-4)["Leak"]
+    assert leak.kg == pytest.approx((1e-3 + 0.05 / 30) * 1200)
     found = terms(estimated_gas_kg=4, doubt_kg=1.5)
     assert found["Estimated mass"].kg == 1.5
     assert found["Gas meter gain"].kg == pytest.approx(0.12)

@@ -128,6 +128,7 @@ def test_a_run_applies_only_once_accepted():
         {"simulated": True},
         {"fit": FIT.model_copy(update={"grams_per_litre": 1.1452})},
         {"fit": FIT.model_copy(update={"gain": 1.09})},
+        {"fit": FIT.model_copy(update={"gain_sd": 0.02})},
     ],
 )
 def test_a_run_that_no_longer_holds_blocks_and_is_never_applied(changes):

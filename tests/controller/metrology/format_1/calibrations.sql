@@ -1,0 +1,10 @@
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE entries (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, body TEXT NOT NULL);
+INSERT INTO "entries" VALUES(1,'calibration','{"format": 1, "line": "oxidizer", "user": "eng", "entered": "2026-03-01T12:00:00Z", "instrument": "scale", "calibrated": "2025-01-01", "certificate": "A-1", "error_percent": 0.02, "reference_error_percent": null, "zero_change_percent": null, "sensitivity_change_percent": null, "cell_sensitivity_spread_percent": null, "cell_impedance_spread_percent": null, "insulation_megohm": 500.0}');
+INSERT INTO "entries" VALUES(2,'calibration','{"format": 1, "line": "oxidizer", "user": "eng", "entered": "2026-03-01T12:00:00Z", "instrument": "gas_meter", "calibrated": "2026-01-01", "certificate": "A-1", "error_percent": 9.0, "reference_error_percent": null, "zero_change_percent": null, "sensitivity_change_percent": null, "cell_sensitivity_spread_percent": null, "cell_impedance_spread_percent": null, "insulation_megohm": null}');
+INSERT INTO "entries" VALUES(3,'withdrawal','{"format": 1, "line": "oxidizer", "user": "eng", "entered": "2026-03-01T12:00:00Z", "entry": 2, "reason": "typo"}');
+INSERT INTO "entries" VALUES(4,'ramp_run','{"format": 1, "line": "oxidizer", "user": "eng", "entered": "2026-03-01T12:00:00Z", "fit": {"gain": 1.01, "gain_sd": 0.001, "hose_pull_kg_per_kpa": 0.0003, "hose_pull_sd_kg_per_kpa": 1e-05, "dof": 400, "grams_per_litre": 1.25039, "pressure_kpa_gauge": 630.0, "ramp_gas_kg": [10.0, 2.0]}, "records": ["a", "b"], "simulated": false}');
+INSERT INTO "entries" VALUES(5,'acceptance','{"format": 1, "line": "oxidizer", "user": "eng", "entered": "2026-03-01T12:00:00Z", "run": 4}');
+INSERT INTO "entries" VALUES(6,'override','{"format": 1, "line": "oxidizer", "user": "eng", "entered": "2026-03-01T12:00:00Z", "reason": "launch", "until": "2026-03-01", "findings": ["1: age"]}');
+COMMIT;
