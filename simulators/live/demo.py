@@ -3,6 +3,7 @@
 import itertools
 import signal
 import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,7 @@ def run_fill(stand: LiveStand, data: Path, scenario: Scenario) -> dict[str, Any]
             result = result_of(fill)
         if fill.returncode != -signal.SIGKILL:
             return result and {**result, "true_kg": line.true_kg}
+        print("\nThe controller was killed. Starting `fuelctl fill --resume`.", file=sys.stderr)
         recipe = None
 
 

@@ -12,8 +12,8 @@ from tests.system import rig
 
 pytestmark = rig.several_stands
 
-# The aim is 0.03 %, which the fine valve's scatter passes in about one fill of 500. Real time cannot
-# be seeded, so that limit would fail now and then. `pytest -s` prints each fill's error.
+# The aim is 0.03 %, which the fine valve's scatter passes in about one fill of 500. Real time
+# cannot be seeded, so that limit would fail now and then. `pytest -s` prints each fill's error.
 LIMIT_PERCENT = 0.05
 # The coarse valve's scatter of 20 ms is 0.055 % of this load, so it can only be held to tolerance.
 COARSE_ONLY_LIMIT_PERCENT = 0.3
