@@ -67,7 +67,7 @@ class Alicat(MeterDriver):
     async def _recheck(self) -> str:
         self._references.clear()
         frame = await self._ping()
-        table = await self._ask_lines("??D*", rb" D?\d\d ", _TABLE_BYTES)
+        table = await self._ask_lines("??D*", rb"\d\d +(703 |Gas )", _TABLE_BYTES)
         columns = columns_from_table(table)
         columns = columns or default_columns(len(frame.numbers), self._settings.variant)
         await self._check_totaliser()
@@ -122,7 +122,7 @@ class Alicat(MeterDriver):
     async def _read_name(self) -> tuple[str, str]:
         if version := await self._query("VE", r".*?(\d+)v(\d+).*|(GP).*"):
             self._firmware = 0.0 if version[3] else int(version[1]) + int(version[2]) / 100
-        text = "\n".join(map(printable, await self._ask_lines("??M*", rb" M\d\d", _MAKER_BYTES)))
+        text = "\n".join(map(printable, await self._ask_lines("??M*", rb" M09", _MAKER_BYTES)))
         model = re.search(r"(?i)(?:model|mdl)(?: number)?\W+(\S+)", text)
         serial_number = re.search(r"(?i)serial(?: number)?\W+(\S+)", text)
         return model[1] if model else "", serial_number[1] if serial_number else ""
@@ -225,17 +225,20 @@ class Alicat(MeterDriver):
 
         return await self._optional(command, lambda: self._ask(command, find))
 
-    async def _ask_lines(self, command: str, row: bytes, size: int) -> list[bytes]:
+    async def _ask_lines(self, command: str, last_row: bytes, size: int) -> list[bytes]:
+        """`last_row` is the last that matters; more may follow it, with no end marker."""
+
         def find(heard: bytes) -> list[list[bytes]]:
-            lines = [line for line in whole_lines(heard) if re.search(row, line)]
-            return [lines] if lines else []
+            lines = whole_lines(heard)
+            return [lines] if any(re.search(last_row, line) for line in lines) else []
 
         # A serial server may keep the whole table until its last byte is in.
         lines = await self._optional(command, lambda: self._ask(command, find, size, _TABLE_END_S))
         return lines or []
 
     async def _ask_frame(self, command: str) -> Frame:
-        return await self._ask(command, lambda heard: find_frames(heard, self._letter))
+        letter = self._letter
+        return await self._ask(command, lambda heard: find_frames(heard, letter), shape=letter)
 
     async def _ask(
         self,
@@ -243,15 +246,16 @@ class Alicat(MeterDriver):
         find: Callable[[bytes], Sequence[T]],
         size: int = _FRAME_BYTES,
         quiet_s: float = 0.0,
+        shape: str | None = None,
     ) -> T:
         def find_or_refusal(heard: bytes) -> Sequence[T | None]:
             refusals = (b"?", f"{self._letter} ?".encode())
             return find(heard) or [None for line in whole_lines(heard) if line.strip() in refusals]
 
         data = f"{self._letter}{command}\r".encode()
-        shape = None if command else self._letter
+        # A setpoint is answered with a data frame too, but must never be held back.
         answer = await self._bus.ask(
-            Question(data, find_or_refusal, _TIMEOUT_S, size, shape, quiet_s)
+            Question(data, find_or_refusal, _TIMEOUT_S, size, shape, quiet_s, hold_back_s=0.0)
         )
         if answer is None:
             raise RefusedError(f"refuses the command {self._letter}{command}")

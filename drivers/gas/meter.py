@@ -75,12 +75,16 @@ class MeterDriver(Instrument[GasReading]):
         if self._jumps(reading):
             reading = await self._sample()  # a damaged frame does not jump twice
         still = abs(reading.flow_slpm) < self._small_slpm
-        if self._jumps(reading) or (still and monotonic() > self._checked_s + self._recheck_s):
+        jumped = self._jumps(reading)
+        if jumped or (still and monotonic() > self._checked_s + self._recheck_s):
             try:
                 await self._recheck()
             except MismatchError:
                 self._info = None
                 raise
+            except ReadingError:
+                if jumped:  # a routine check can wait for its next turn
+                    raise
             self._checked_s, reading = monotonic(), await self._sample()
         return reading
 

@@ -6,13 +6,15 @@ pass for the answer to the next. Answers that look alike share a `shape`. After 
 - a different question of that shape is held back until a late answer will have passed;
 - the first answer to the same question is thrown away, since it may be the old one;
 - for a while we listen on after each answer, and ask again if a second one follows.
+
+All that ends early once as many answers of that shape have been heard as questions were put.
 """
 
 import asyncio
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from time import monotonic
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from drivers.link.wire import BUFFER_BYTES, Wire
 from drivers.trouble import GarbledError, NoAnswerError
@@ -23,6 +25,7 @@ HOLD_BACK_S = 1.2
 WARY_S = 3.0
 _LISTEN_ON_S = 0.02
 _HURRIED_S = 0.02
+_LOOK_AGAIN_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -34,13 +37,16 @@ class Question(Generic[T]):
     shape: Hashable = None  # None: a late answer can be told from the right one, or does no harm
     quiet_s: float = 0.0  # for an answer with no end marker: it is over after this silence
     hold_back_s: float = HOLD_BACK_S
+    is_damaged: Callable[[bytes], bool] | None = None  # the answer has come, but cannot be read
 
 
 @dataclass
 class _Unanswered:
-    data: bytes
+    question: Question[Any]
     asked_s: float
-    heard_since: bool = False
+    heard: bytes
+    put: int = 1  # questions of its shape, to which `heard` holds the answers
+    answered_since: bool = False
 
 
 class Bus:
@@ -70,40 +76,61 @@ class Bus:
 
     async def ask(self, question: Question[T]) -> T:
         """Raises PortError, NoAnswerError or GarbledError."""
-        owed = self._unanswered.get(question.shape)
-        if owed and owed.data != question.data:
-            await asyncio.sleep(owed.asked_s + question.hold_back_s - monotonic())
         for _ in range(3):
+            while (held_s := self._held_back_s(question)) > 0:
+                await asyncio.sleep(min(held_s, _LOOK_AGAIN_S))
+                if not self._turn.locked():
+                    self._overhear(self.wire.take())
             async with self._turn:
-                wary = owed is not None and monotonic() < owed.asked_s + WARY_S
-                answers = await self._exchange(question, wary)
-            if owed is None or not wary or (owed.heard_since and len(answers) == 1):
+                await self._send(question)
+                if owed := self._unanswered.get(question.shape):
+                    owed.put += 1
+                answers = await self._receive(question, wary=owed is not None)
+            if owed is None or (owed.answered_since and len(answers) == 1):
                 return answers[-1]
-            owed.heard_since = True
+            owed.answered_since = True
         raise GarbledError("answers each question twice; give each device on the port its own id")
 
-    async def _exchange(self, question: Question[T], wary: bool) -> Sequence[T]:
-        await self._send(question)
+    def _held_back_s(self, question: Question[T]) -> float:
+        owed = self._unanswered.get(question.shape)
+        if owed is None or owed.question.data == question.data:
+            return 0.0
+        return owed.asked_s + question.hold_back_s - monotonic()
+
+    def _overhear(self, data: bytes) -> None:
+        for shape, owed in list(self._unanswered.items()):
+            owed.heard = (owed.heard + data)[-BUFFER_BYTES:]
+            settled = bool(data) and len(owed.question.find(owed.heard)) >= owed.put
+            if settled or monotonic() > owed.asked_s + WARY_S:
+                del self._unanswered[shape]
+
+    async def _receive(self, question: Question[T], *, wary: bool) -> Sequence[T]:
         answers: Sequence[T] = ()
-        heard, last_s = b"", self._deadline_s + 1.0
+        heard, damaged, due_s = b"", False, self._deadline_s
         try:
             while True:
                 if fresh := await self.wire.receive(self._deadline_s):
                     heard = (heard + fresh)[-BUFFER_BYTES:]
+                    self._overhear(fresh)
                     first = not answers
                     answers = question.find(heard)
                     if answers and question.quiet_s:
-                        self._deadline_s = min(monotonic() + question.quiet_s, last_s)
+                        self._deadline_s = min(monotonic() + question.quiet_s, due_s + 1)
                     elif answers and not wary:
                         return answers
                     elif answers and first:
                         usual_s = self._wire_s(question)
                         self._deadline_s = monotonic() + _LISTEN_ON_S + usual_s
+                    elif not answers and question.is_damaged and not self._unanswered:
+                        damaged = question.is_damaged(heard)
+                        self._deadline_s = monotonic() + _LISTEN_ON_S if damaged else due_s
                 if monotonic() >= self._deadline_s:
                     break
         finally:
-            if not answers and question.shape is not None:
-                self._unanswered[question.shape] = _Unanswered(question.data, self._sent_s)
+            if not answers and not damaged and question.shape is not None:
+                older = self._unanswered.get(question.shape)
+                tally = (older.heard, older.put) if older else (heard, 1)
+                self._unanswered[question.shape] = _Unanswered(question, self._sent_s, *tally)
         if answers:
             return answers
         self.wire.drop_if_long_silent()
@@ -115,7 +142,7 @@ class Bus:
             gap_s = self.wire.arrived_s + 3.5 * self.wire.serial_format.byte_s - monotonic()
             if gap_s > 0:
                 await asyncio.sleep(gap_s)
-        self.wire.take()
+        self._overhear(self.wire.take())
         self._sent_s = monotonic()
         self._deadline_s = self._sent_s + question.timeout_s + self._wire_s(question)
         self.wire.send(question.data)

@@ -175,7 +175,7 @@ class Modbus:
         )
 
     def _over_rtu(self, request: ModbusPDU, expected: Expected, is_read: bool) -> Question[bytes]:
-        frame = _RTU.buildFrame(request)
+        frame, size = _RTU.buildFrame(request), expected.size + 3
         reply_is_a_copy = request.function_code in (5, 6)
 
         def find(heard: bytes) -> list[bytes]:
@@ -185,7 +185,16 @@ class Modbus:
                 heard = heard.replace(frame, b"", 1)
             return find_rtu(heard, self._unit_id, expected)
 
-        shape = (self._unit_id, expected) if is_read else None
+        def is_damaged(heard: bytes) -> bool:
+            reply = heard.replace(frame, b"", 1).lstrip(b"\0")
+            return reply[:2] == frame[:2] and len(reply) - size in (0, 1)
+
         return Question(
-            frame, find, self._timeout_s, expected.size + 3, shape, hold_back_s=self._hold_back_s
+            frame,
+            find,
+            self._timeout_s,
+            size,
+            shape=(self._unit_id, expected) if is_read else None,
+            hold_back_s=self._hold_back_s,
+            is_damaged=is_damaged,
         )

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import itertools
+import random
 import struct
 import time
 
@@ -18,7 +19,7 @@ from drivers.ports import SerialFormat, parse_port
 from drivers.readings import Quality
 from drivers.settings import NO_WATCHDOG, GasMeterSettings, IoSettings, ScaleSettings
 from drivers.survey import Survey, watch_all
-from drivers.trouble import NoAnswerError
+from drivers.trouble import NoAnswerError, ReadingError
 from tests.system.instruments import Watched, in_a_loop, refusal, until
 
 
@@ -93,6 +94,38 @@ async def test_a_late_rtu_reply_is_not_taken_for_the_next(second_address):
         wire.drop()
     assert address == second_address
     assert count > 0
+
+
+@in_a_loop
+async def test_no_mix_of_late_and_lost_replies_gives_one_register_for_another():
+    async def check(seed):
+        chance = random.Random(seed)
+
+        async def device(reader, writer):
+            while True:
+                reply = rtu_reply(int.from_bytes((await reader.readexactly(8))[2:4]), 0)
+                fate, late_s = chance.random(), chance.uniform(0.05, 0.25)
+                if fate < 0.1:
+                    asyncio.get_running_loop().call_later(late_s, writer.write, reply)
+                elif fate < 0.2:  # it falls behind with all its answers
+                    await asyncio.sleep(late_s / 3)
+                    writer.write(reply)
+                elif fate < 0.3:
+                    writer.write(reply[:4] + b"?" + reply[5:])
+                elif fate < 0.95:
+                    writer.write(reply)
+
+        async with serial_server(device) as port:
+            wire = SocketWire(parse_port(port), SerialFormat(115200, 8, "N", 1))
+            modbus, pairs = Modbus(Bus(wire), 1, timeout_s=0.04, hold_back_s=0.6), []
+            for address in [chance.choice((100, 200)) for _ in range(14)]:
+                with contextlib.suppress(ReadingError):
+                    pairs.append((address, (await modbus.registers(address, 2))[0]))
+            wire.drop()
+        return pairs
+
+    pairs = [pair for each in await asyncio.gather(*map(check, range(20))) for pair in each]
+    assert set(pairs) == {(100, 100), (200, 200)}
 
 
 @in_a_loop
