@@ -36,8 +36,8 @@ def plot_campaign(
     _compare(right, "Scale alone", scale_only_percent, [-percent for percent in alone])
     left.set_ylabel("Simulated fills")
     figure.supxlabel(
-        "Published: Guo, Chen, Zhang, Wang and Gao (2020), both propellants, printed to 0.01 %; "
-        "their scale-only errors are shown as the overfill they would cause.",
+        "One dot a fill: Guo, Chen, Zhang, Wang and Gao (2020), both propellants, printed to "
+        "0.01 %. Their scale-only errors are shown as the overfill they would cause.",
         fontsize=7,
         color=MUTED,
     )
@@ -63,5 +63,6 @@ def _compare(
     dots.set(ylim=(0, 24), yticks=[])
     axes.set(title=title, xlabel="Error against target, %", ylim=(0, 1.3 * axes.get_ylim()[1]))
     axes.locator_params(axis="x", nbins=6)
+    axes.locator_params(axis="y", integer=True)
     handles = [*axes.get_legend_handles_labels()[0], *dots.get_legend_handles_labels()[0]]
     axes.legend(handles=handles, loc="upper left", frameon=False, fontsize=8)
