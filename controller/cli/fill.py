@@ -90,7 +90,7 @@ def fill(
         raise typer.Exit(EXIT_NOT_GOOD)
 
 
-async def _run(runtime: Runtime, work: Callable[[], Awaitable[None]]) -> None:
+async def _run(runtime: Runtime, work: Callable[[], Awaitable[object]]) -> None:
     with stop_on_signals(runtime.stop):
         async with runtime:
             await work()

@@ -21,6 +21,7 @@ from controller.runtime.runtime import LAST_WEIGHING_S, Runtime
 _LOOK_S = 0.05
 _REDRAW_S = 0.25
 _PLAIN_LINE_S = 10.0
+_VENTED_KPA = 10.0
 _NOTHING_MOVED = "No valve was moved."
 
 
@@ -78,6 +79,10 @@ class Session:
             say(self._verdict)
         if view.vent_check:
             say(view.vent_check.text)
+        if (kpa := view.snapshot.pressure_kpa_gauge or 0.0) > _VENTED_KPA:
+            say(f"The tank is still at {kpa:.0f} kPa gauge.")
+        if not view.snapshot.io.good:
+            say("The I/O block has not confirmed that the valves are shut.", style="bold red")
         if view.unfinished:
             if not view.snapshot.at_rest:
                 say("The tank was not weighed at rest, so a little more may have gone in.")
@@ -158,7 +163,7 @@ class Session:
             if shown is None or now.state is not shown[0] or now.time_s - shown[1] >= every_s:
                 shown = now.state, now.time_s
                 self._show_progress(now)
-            return self._closed or now.state is State.HELD
+            return self._closed or now.state in (State.HELD, State.IDLE)
 
         await self._until(over)
         self._terminal.end_progress()

@@ -20,6 +20,7 @@ _RETRY_S = 0.5
 # A scan that submits has often just moved a valve: that write gets the interpreter first.
 _STAND_BACK_S = 0.004
 _MAX_BACKLOG = 10_000  # batches; each is a kilobyte or two
+_MAX_UNPACKED = 20
 _MAX_BATCHES_PER_COMMIT = 200
 # Never dropped: without these a fill cannot be resumed or reported. They stop coming once the
 # disk fault holds the line.
@@ -58,6 +59,8 @@ class Journal:
             drafts = tuple(draft for draft in drafts if draft.kind in _VITAL)
         elif self._dropped:
             drafts = (*self._own_up(), *drafts)
+        if len(self._queue) >= _MAX_UNPACKED:
+            drafts = tuple(draft.packed() for draft in drafts)
         self._enqueue(drafts)
         return self._ticket
 

@@ -16,7 +16,7 @@ class FolderHeldError(InputError):
     def __init__(self, folder: Path) -> None:
         super().__init__(
             f"{folder}: another controller holds this data folder. Stop that one first, or give it"
-            " the command over OPC UA."
+            " the command over OPC UA. The lock is never stale, so do not delete its file."
         )
 
 

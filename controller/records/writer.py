@@ -73,6 +73,9 @@ class Writer:
         )
         try:
             store.has_schema(database, self.folder)  # a newer format is refused untouched
+            if not self._path.stat().st_size:
+                # A rollback journal, left by a crash in the next step, would lock readers out.
+                database.execute("PRAGMA journal_mode = MEMORY")
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = FULL")
         except BaseException:

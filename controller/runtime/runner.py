@@ -61,11 +61,14 @@ class LineRunner:
 
     def take_over(self, fill: Fill, time_s: float) -> None:
         """Come up held, with a fill that an earlier process left unfinished."""
-        self._assessor = Assessor.resumed(self._setting.stand, self._errors, fill)
         try:
+            self._assessor = Assessor.resumed(self._setting.stand, self._errors, fill)
             self._core = Line(self._setting.stand, fill.checkpoint)
-        except ValueError as error:
-            raise InputError(f"fill {fill.id} cannot be taken up: {error}") from error
+        except (InputError, ValueError, TypeError, LookupError) as error:
+            raise InputError(
+                f"fill {fill.id} cannot be taken up ({error}). Finish or abort it with the version"
+                f" that ran it; fuelctl {fill.software} armed it."
+            ) from error
         self.recorder.restart(time_s, fill.checkpoint, "the controller was started again")
         self.view = self._view(self._core.snapshot())
 

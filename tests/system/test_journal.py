@@ -92,6 +92,18 @@ def test_a_long_outage_drops_scans_but_no_checkpoint_and_says_so(disk):
     assert stored(disk.folder) == [*((kind, {}) for kind in kinds), (Kind.GAP, {"dropped": 15})]
 
 
+def test_a_backlog_keeps_its_scans_packed(disk):
+    disk.answering.clear()
+    packed = []
+    with closing(Journal(disk)) as journal:
+        for _ in range(500):
+            journal.submit(Draft(Kind.SCANS, {}, data=lambda: packed.append(1) or b"scans"))
+        assert len(packed) > 450
+        disk.answering.set()
+    with Records(disk.folder) as records:
+        assert [entry.data for entry in records.entries()] == [b"scans"] * 500
+
+
 def test_stuck_output_is_dropped_rather_than_waited_for():
     free, done = threading.Event(), []
     with Outlet("test") as outlet:
