@@ -101,9 +101,10 @@ def _check_parity(port: serial.Serial) -> None:
     if sys.platform != "win32":
         import termios
 
-        attributes = termios.tcgetattr(port.fileno())
-        attributes[0] = attributes[0] & ~termios.IGNPAR | termios.INPCK
-        termios.tcsetattr(port.fileno(), termios.TCSANOW, attributes)
+        with suppress(termios.error):  # the port is open, and usable without the check
+            attributes = termios.tcgetattr(port.fileno())
+            attributes[0] = attributes[0] & ~termios.IGNPAR | termios.INPCK
+            termios.tcsetattr(port.fileno(), termios.TCSANOW, attributes)
 
 
 class SerialWire(Wire):

@@ -1,3 +1,7 @@
+import re
+import tomllib
+from pathlib import Path
+
 import pytest
 from pydantic import ValidationError
 
@@ -59,6 +63,19 @@ def test_defaults_are_the_makers():
     assert str(meter(driver="Bronkhorst-Modbus").serial_format) == "19200 8E1"
     assert str(scale(driver="and", bytesize=7).serial_format) == "9600 7E1"
     assert io().port == "tcp://plc:502"
+
+
+def test_the_manual_names_every_key_and_its_example_is_valid():
+    manual = (Path(__file__).parents[2] / "docs" / "instruments.md").read_text(encoding="utf-8")
+    line = tomllib.loads(re.search("```toml(.*?)```", manual, re.DOTALL)[1])["lines"]["water"]
+    for role, kind in {
+        "scale": ScaleSettings,
+        "gas_meter": GasMeterSettings,
+        "io": IoSettings,
+    }.items():
+        assert kind(**line[role]).map is not None
+        assert [key for key in kind.model_fields if not re.search(f"`{key}|{key} =", manual)] == []
+    assert NO_WATCHDOG in manual
 
 
 OTHER_VALVES = {"coarse": 3, "isolation": 4, "gas": 5}

@@ -1,6 +1,8 @@
 import pytest
 import serial
 
+from controller.cli.decode import decode
+from controller.errors import InputError
 from drivers.survey import Survey, watch_all
 from simulators.live.setup import DeviceSetup, LineSetup
 from tests.system import rig
@@ -72,14 +74,10 @@ def test_decode_reads_a_capture_and_names_a_better_setting(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "complaint"),
-    [
-        (["--driver", "toledo", "--set", "checksun=none"], "checksum"),
-        (["--driver", "toledo", "--set", "checksum"], "KEY=VALUE"),
-        (["--driver", "toledo"], "cannot be read"),
-    ],
+    ("keys", "complaint"),
+    [(["checksun=none"], "checksum"), (["checksum"], "KEY=VALUE"), ([], "cannot be read")],
 )
-def test_decode_refuses_bad_input(tmp_path, arguments, complaint):
-    done = rig.fuelctl("decode", *arguments, tmp_path / "missing.bin")
-    assert done.returncode == 2
-    assert complaint in done.stderr
+def test_decode_refuses_bad_input(tmp_path, keys, complaint):
+    with pytest.raises(InputError) as refused:
+        decode(tmp_path / "missing.bin", "toledo", keys)
+    assert complaint in " ".join(refused.value.problems)

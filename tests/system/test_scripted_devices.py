@@ -3,8 +3,10 @@
 import asyncio
 import contextlib
 import itertools
+import os
 import random
 import struct
+import termios
 import time
 
 import pytest
@@ -14,7 +16,7 @@ from drivers.link.bus import Bus
 from drivers.link.modbus import Modbus
 from drivers.link.socket_wire import SocketWire
 from drivers.link.wire import BUFFER_BYTES
-from drivers.links import Links
+from drivers.links import Links, wire_to
 from drivers.ports import SerialFormat, parse_port
 from drivers.readings import Quality
 from drivers.settings import NO_WATCHDOG, GasMeterSettings, IoSettings, ScaleSettings
@@ -150,6 +152,23 @@ async def test_only_the_end_of_a_backlog_is_believed():
     ):
         await until(lambda: scale.good and scale.good[-1].kg == 20, "the newest weight")
     assert {reading.kg for reading in scale.good} == {10, 20}
+
+
+@pytest.mark.parametrize("bytesize", [7, 8])
+@in_a_loop
+async def test_a_port_with_parity_checks_it_and_opens_again(bytesize):
+    ends = os.openpty()
+    wire = wire_to(parse_port(os.ttyname(ends[1])), SerialFormat(9600, bytesize, "E", 1))
+    try:
+        for _ in range(2):
+            await wire.open()
+            assert termios.tcgetattr(ends[1])[0] & termios.INPCK
+            wire.send(b"SI")
+            assert os.read(ends[0], 9) == b"SI"
+            await wire.release(wire)
+    finally:
+        for end in ends:
+            os.close(end)
 
 
 @in_a_loop
