@@ -22,7 +22,7 @@ from simulators.training.service import Service
 from simulators.training.trainer import TRAINER, add_trainer_page
 
 _HOST = "127.0.0.1"
-_SHORT_LOAD_KG = 5
+_SHORT_LOAD_KG = 8  # any less would be loaded in fine feed alone, and take longer
 _PROPELLANT = ("liquid", "liquid_kg_per_l", "vapour_kpa", "vapour_kg_per_mol", "pressure_kpa_gauge")
 
 

@@ -1,0 +1,111 @@
+"""`fuelsim demo --panel`, worked in a real browser as a trainer would."""
+
+import re
+import signal
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.system import rig
+from tests.system.browser import chromium, control, line_card, live, log_in, needs_chromium
+
+
+@needs_chromium
+@pytest.mark.timeout(420)
+def test_a_fill_meets_a_fault_and_is_resumed_and_certified(tmp_path):
+    with rig.start("fuelsim", "demo", "--panel", "--port", 0, cwd=tmp_path) as demo:
+        rig.wait_until(lambda: "Ctrl-C" in demo.stdout, "the login to be printed", timeout_s=90)
+        said = dict(re.findall(r"^  (\w+) +(\S+)$", demo.stdout, re.MULTILINE))
+        with chromium() as browser:
+            trainer = browser.new_page()
+            trainer.goto(said["Panel"] + "trainer")
+            log_in(trainer, said["User"], said["Password"])
+            expect(trainer.get_by_role("heading", name="Trainer")).to_be_visible()
+            page = browser.new_page()
+            page.goto(said["Panel"])
+            live(page)
+            expect(page.locator("#simulation")).to_be_visible()
+
+            arm_and_start(page)
+            stop_and_resume(page, trainer)
+            wait_for(page, "complete")
+            expect(page.locator("#heading")).to_have_text("In tolerance")
+            truth = trainer.request.get(said["Panel"] + "trainer/truth").json()
+            assert abs(truth[0]["true_kg"] - 9) < 9 * 0.003
+            assert abs(float(page.inner_text("#delivered span")) - truth[0]["true_kg"]) < 0.01
+
+            read_trend_and_certificate(page)
+        demo.signal(signal.SIGINT)
+        done = demo.wait()
+    assert done.returncode == 0
+    assert "Traceback" not in done.stdout + done.stderr
+
+
+def wait_for(page, state):
+    """On a busy machine a late scan may hold the fill, and an operator would carry on."""
+    card = line_card(page, "oxidizer")
+    for _ in range(4):
+        expect(card).to_have_attribute("data-state", re.compile(f"{state}|held"), timeout=180_000)
+        if card.get_attribute("data-state") == state:
+            return
+        assert re.search("Scan overrun|I/O link lost|silent", page.inner_text("#banner"))
+        control(page, "Resume").click()
+        expect(card).not_to_have_attribute("data-state", "held")
+    raise AssertionError(f"held too often on the way to {state}")
+
+
+def arm_and_start(page):
+    expect(page.locator("#reasons")).to_contain_text("choose a recipe first")
+    page.get_by_label("oxidizer-short").check()
+    page.get_by_label("Another target").fill("4,000")
+    expect(page.locator("#reasons")).to_contain_text("no comma")
+    page.get_by_label("Another target").fill("4000")
+    control(page, "Arm").click()
+    expect(page.locator("#notice")).to_contain_text("Arm was refused on oxidizer")
+    page.get_by_label("Another target").fill("9")
+    control(page, "Arm").click()
+
+    expect(page.locator("#plan")).to_contain_text("9 kg N₂O₄")
+    expect(control(page, "Start")).to_be_disabled()
+    # By keyboard alone, from where Arm left the focus.
+    for key in ("Tab", "Space", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(line_card(page, "oxidizer")).not_to_have_attribute("data-state", "armed")
+
+
+def stop_and_resume(page, trainer):
+    estop = trainer.locator("[data-line=oxidizer]").get_by_role("button", name="emergency stop")
+    wait_for(page, "coarse")
+    estop.click()
+    expect(line_card(page, "oxidizer")).to_have_attribute("data-state", "held")
+    page.get_by_role("button", name="Alarms").click()
+    alarm = page.locator("#alarm-list [data-code=emergency_stop]")
+    expect(alarm).to_contain_text("Make the stand safe")
+    alarm.get_by_role("button", name="Acknowledge").click()
+    expect(alarm).to_contain_text("acknowledged")
+
+    line_card(page, "oxidizer").locator(".choose").click()
+    expect(control(page, "Resume")).to_be_disabled()
+    page.get_by_role("button", name="中文").last.click()
+    expect(page.locator("#reasons")).to_contain_text("“急停”报警尚未消除")
+    page.get_by_role("button", name="English").last.click()
+
+    expect(estop).to_have_attribute("aria-pressed", "true")
+    estop.click()
+    control(page, "Resume").click()
+    expect(line_card(page, "oxidizer")).not_to_have_attribute("data-state", "held")
+
+
+def read_trend_and_certificate(page):
+    page.reload()
+    live(page)
+    # The past comes back from the controller's history, and the axis has closed in on the target.
+    expect(page.locator("#trend .curve")).to_have_attribute("d", re.compile("(L[^L]+){20}"))
+    expect(page.locator("#trend svg")).to_contain_text(re.compile(r"8\.9\d"))
+
+    page.get_by_role("button", name="Fills", exact=True).click()
+    page.locator("#fill-list").get_by_role("button", name="Certificate").click()
+    certificate = page.frame_locator("#certificate iframe").locator("body")
+    expect(certificate).to_contain_text("Load certificate", timeout=60_000)
+    expect(certificate).to_contain_text(re.compile("emergency.stop", re.IGNORECASE))
+    expect(line_card(page, "fuel").get_by_role("button", name="Hold")).to_be_in_viewport()
