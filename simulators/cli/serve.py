@@ -9,6 +9,7 @@ import typer
 from rich.console import Console
 
 from controller.cli.common import JsonOption, console, print_json
+from controller.config.site import load_site
 from controller.errors import InputError
 from simulators.cli.options import DEFAULT_FOLDER, FolderOption, ScenarioOption, SeedOption
 from simulators.devices.catalog import STAND_INS
@@ -87,6 +88,12 @@ def serve(
     stand = LiveStand(folder, lines, faults)
     stopping = threading.Event()
     with on_stop_signals(stopping.set), stand:
+        try:
+            load_site(stand.site_path)
+        except InputError as error:
+            raise InputError(
+                "fuelctl would refuse this stand; change --set", *error.problems
+            ) from None
         out = console(stderr=as_json)
         hosted = any(cue.fault.kind in HOST_FAULTS for cue in faults.cues)
         _introduce(stand, folder, out, hosted=hosted)

@@ -53,6 +53,14 @@ def test_two_lines_take_faults_while_they_run(tmp_path):
     assert "no simulated stand is running" in inject().stderr
 
 
+def test_a_stand_that_fuelctl_would_refuse_is_not_served(tmp_path):
+    drivers = ["--scale", "modbus", "--gas-meter", "modbus"]
+    one_address = ["--set", "scale.bus=a", "--set", "gas_meter.bus=a"]
+    done = rig.fuelsim("serve", *drivers, *one_address, cwd=tmp_path)
+    assert done.returncode == 2
+    assert "unit_id" in done.stderr
+
+
 def test_a_user_s_site_file_is_never_overwritten(tmp_path):
     (tmp_path / "stand").mkdir()
     (tmp_path / "stand/site.toml").write_text("mine")
