@@ -90,6 +90,10 @@ class Wiring:
             device.baudrate = port.drops[0].device.baudrate
         if isinstance(device, ModbusStandIn):
             device.over_tcp = port.modbus_tcp
+            if any(getattr(drop.device, "unit_id", None) == device.unit_id for drop in port.drops):
+                raise InputError(
+                    f"{role}: unit_id {device.unit_id} is taken on its bus; set another"
+                )
         elif port.modbus_tcp:
             raise InputError(f"{role}: {setup.driver} is not Modbus; use link socket, not tcp")
         drop = Drop(device, Distortion(set(setup.quirks), seed=len(self.ports)))

@@ -54,9 +54,7 @@ def test_two_lines_take_faults_while_they_run(tmp_path):
 
 
 def test_a_stand_that_fuelctl_would_refuse_is_not_served(tmp_path):
-    drivers = ["--scale", "modbus", "--gas-meter", "modbus"]
-    one_address = ["--set", "scale.bus=a", "--set", "gas_meter.bus=a"]
-    done = rig.fuelsim("serve", *drivers, *one_address, cwd=tmp_path)
+    done = rig.fuelsim("serve", "--set", "scale.unit_id=3", cwd=tmp_path)
     assert done.returncode == 2
     assert "unit_id" in done.stderr
 

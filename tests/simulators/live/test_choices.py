@@ -60,6 +60,7 @@ def test_two_lines_have_their_own_names_and_plants(tmp_path, cases, names):
         (["unit=lb"], {}, "ROLE.KEY=VALUE"),
         (["scale.quirks=gremlins"], {}, "gremlins"),
         (["scale.bus=../up"], {}, "letters and digits"),
+        (["scale.bus=a", "io.bus=a"], {}, "unit_id 1 is taken"),
         (["scale.link=radio"], {}, "radio"),
         (["scale.link=/dev/ttyS9"], {}, "also set port"),
         (["gas_meter.link=tcp"], {}, "not Modbus"),
