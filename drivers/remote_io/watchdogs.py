@@ -83,6 +83,7 @@ class Wago(Watchdog):
         await self._modbus.write_register(self._MASK, self._WRITES_ONLY)
         if not await self.is_running():
             await self._trigger()  # older couplers start only now
+        await write_off()
         if not await self.is_running():
             raise FaultError("will not start its watchdog; check that it is a 750-series coupler")
         if not mode_holds:

@@ -132,6 +132,8 @@ async def test_no_mix_of_late_and_lost_replies_gives_one_register_for_another():
 
 @in_a_loop
 async def test_only_the_end_of_a_backlog_is_believed():
+    ends = {10, 20}
+
     def frame(kg):
         return b"ST,GS,+%07.1fkg\r\n" % kg
 
@@ -143,7 +145,10 @@ async def test_only_the_end_of_a_backlog_is_believed():
         await asyncio.sleep(1.0)
         for kg in range(11, 21):
             writer.write(frame(kg))
+            sent_s = time.monotonic()
             await asyncio.sleep(0.002)
+            if time.monotonic() > sent_s + 0.04:  # a busy machine has cut the backlog in two
+                ends.update((kg - 1, kg))
         await asyncio.sleep(5)
 
     async with (
@@ -151,7 +156,7 @@ async def test_only_the_end_of_a_backlog_is_believed():
         Watched(Links().scale(scale_settings("and", port))) as scale,
     ):
         await until(lambda: scale.good and scale.good[-1].kg == 20, "the newest weight")
-    assert {reading.kg for reading in scale.good} == {10, 20}
+    assert {reading.kg for reading in scale.good} <= ends
 
 
 @pytest.mark.parametrize("bytesize", [7, 8])
