@@ -126,9 +126,12 @@ class Session:
         await self._until(lambda: self._now.at_rest or not self._now.scale.good, LAST_WEIGHING_S)
         if result := self._runtime.view(self._line).result():
             say(*fill_text.result_lines(result, self._places))
-        alarms = fill.alarms_since_last_run() | {a.code: a.detail for a in self._now.alarms}
-        for code, detail in alarms.items():
-            self._tell(AlarmCode(code), detail)
+        standing = {alarm.code: alarm.detail for alarm in self._now.alarms}
+        for code, detail in fill.alarms_since_last_run().items():
+            if code in ALARMS and code not in standing:
+                say(*fill_text.alarm_lines(AlarmCode(code), detail, "Earlier alarm"))
+        for code, detail in standing.items():
+            self._tell(code, detail)
         self._telling_alarms = True
         return True
 

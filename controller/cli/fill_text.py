@@ -39,9 +39,9 @@ def plan_lines(order: Order, clearance: Clearance) -> Iterator[str]:
         yield row("then", "vent and weigh again" if recipe.vent_check else "vent the tank")
 
 
-def alarm_lines(code: AlarmCode, detail: str) -> Iterator[str]:
+def alarm_lines(code: AlarmCode, detail: str, label: str = "Alarm") -> Iterator[str]:
     kind = ALARMS[code]
-    yield f"Alarm {code}: {kind.cause}"
+    yield f"{label} {code}: {kind.cause}"
     if detail:
         yield row("seen", detail)
     yield row("action", kind.action)
@@ -49,7 +49,7 @@ def alarm_lines(code: AlarmCode, detail: str) -> Iterator[str]:
 
 def progress_figures(now: Snapshot, places: int) -> str:
     target = f" of {now.order.recipe.target_kg:.10g}" if now.order else ""
-    figures = [f"{now.metered.delivered_kg:z.{places}f}{target} kg"]
+    figures = [f"{max(now.metered.delivered_kg, 0):z.{places}f}{target} kg"]
     if now.pressure_kpa_gauge is not None:
         figures.append(f"{now.pressure_kpa_gauge:z.0f} kPa")
     if now.time_to_go_s is not None:

@@ -67,7 +67,7 @@ def show(fill_id: FillId, data_dir: DataOption, as_json: JsonOption = False) -> 
             "hash": fill.record_hash,
         }
         _say([*(fill_text.row(label, text) for label, text in facts.items()), ""])
-        _say(f"{entry.at:%H:%M:%S}  {entry.kind:<12} {text}".rstrip() for entry, text in history)
+        _say(f"{e.at:%Y-%m-%d %H:%M:%S}  {e.kind:<12} {text}".rstrip() for e, text in history)
     _fail_on(damage)
 
 
