@@ -233,7 +233,7 @@ ALARMS: dict[AlarmCode, AlarmKind] = {
         Priority.HIGH,
         Clears.ON_ACKNOWLEDGE,
         "Liquid leaves the tank too fast.",
-        "Look for a burst or loose hose before going near.",
+        "Look for a burst or loose hose before going near. Set back any hand valve that was moved.",
     ),
     AlarmCode.SUPPLY_LOW: AlarmKind(
         Priority.MEDIUM,

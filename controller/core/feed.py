@@ -176,7 +176,7 @@ class Feed:
 
     def _learn_flow(self) -> None:
         learnt, course = self.learnt, self.course
-        if not self.fitted:
+        if not self.fitted or course.kg_per_s < course.error_kg_per_s / 4:
             return
         if self.valves == self.trim:
             learnt.trim_kg_per_s = course.kg_per_s

@@ -1,6 +1,8 @@
 """Interlocks on the weight between two weighings, and the reckoning of what they leave unseen."""
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from controller.core.alarm_table import AlarmCode, Conditions
 from controller.core.feed import Feed
@@ -10,9 +12,18 @@ from controller.core.settings import Recipe, Stand, Valve
 from controller.core.trend import Course
 
 _ANCHOR_AGE_S = 1.0
+_SURGE = 1.4  # over what the same feed passed before
 _FROZEN_S = 0.6
 _FROZEN_DIVISIONS = 2.5
 _UNSEEN_STILL_S = 4.0  # with no flow known yet, how long the reading may stand still
+_SHARP_S = 0.15
+
+
+class _Jump(NamedTuple):
+    sample: Sample
+    load_kg: float
+    size_kg: float
+    doubt_kg: float
 
 
 class FeedWatch:
@@ -21,7 +32,10 @@ class FeedWatch:
         self._recipe = recipe
         self.feed = feed
         self.isolation_open = False
-        self.load_kg = self._highest_kg = feed.course.kg
+        self.stopped = False
+        self.hidden_kg = 0.0  # what a scale that froze before this watch began could be hiding
+        self.scale_froze = False
+        self.load_kg = self._highest_kg = self._start_kg = feed.course.kg
         self.changed_s = feed.began_s
         self._scale_kg: float | None = None
         self._pace_kg_per_s = 0.0
@@ -31,6 +45,8 @@ class FeedWatch:
         self._anchored_move_s = feed.moved_s
         self._reckoning: Reckoning | None = None  # fixed at the first fault
         self._late_s = 0.0
+        self._flow_failed = False
+        self._jump: _Jump | None = None
 
     def check(self, now_s: float, loads: list[tuple[Sample, float]], found: Conditions) -> None:
         feed = self.feed
@@ -41,7 +57,7 @@ class FeedWatch:
             if self._reckoning is None:
                 self._judge(now_s, sample, load_kg, found)
             if self._reckoning is not None:
-                self._follow_step(load_kg)
+                self._follow_step(sample, load_kg)
                 continue
             feed.take(sample.time_s, load_kg)
             if sample.scale_kg != self._scale_kg:
@@ -62,12 +78,13 @@ class FeedWatch:
             self._renew_anchor(now_s)
         if loads:
             self._check_flow(loads[-1][0].time_s, found)
+            self._flow_failed = AlarmCode.NO_FLOW in found
 
     def stop(self, now_s: float, late_s: float) -> None:
         """All valves were told to shut, and may have heard it up to `late_s` late."""
         self._late_s = late_s if self.feed.valves else 0.0
-        self.feed.move(now_s, frozenset(), learn=self._reckoning is None)
-        self.isolation_open = False
+        self.feed.move(now_s, frozenset(), learn=not (self._reckoning or self._flow_failed))
+        self.isolation_open, self.stopped = False, True
 
     def reckon(self, now_s: float) -> Reckoning:
         """What goes in if every valve is shut by `now_s`."""
@@ -106,7 +123,7 @@ class FeedWatch:
         wobble_kg, course = feed.wobble_kg, feed.course
         if load_kg < self._highest_kg - 2 * wobble_kg:
             return self._stepped(now_s, sample, load_kg, found)
-        if load_kg > self.load_kg + 2 * wobble_kg:
+        if load_kg > self.load_kg + 2 * wobble_kg and not self._catches_up(now_s, sample, load_kg):
             fastest = course if time_s > feed.visible_s or not feed.reduced else feed.previous
             fastest_kg_per_s = fastest.kg_per_s + fastest.error_kg_per_s
             if self.isolation_open and feed.opened_s is None:
@@ -131,6 +148,11 @@ class FeedWatch:
             if load_kg > feed.predicted.ceiling_at(time_s) + allowed_kg:
                 self._overran(now_s, found)
         return None
+
+    def _catches_up(self, now_s: float, sample: Sample, load_kg: float) -> bool:
+        """A scale that missed the last valve move shows all of that flow in one reading."""
+        missed = self.changed_s < min(self.feed.visible_s, sample.time_s - 0.3)
+        return missed and load_kg <= self.reckon(now_s).high_kg + 2 * self.feed.wobble_kg
 
     def _overran(self, now_s: float, found: Conditions) -> None:
         feed = self.feed
@@ -157,21 +179,31 @@ class FeedWatch:
         found[AlarmCode.SCALE_STEP] = f"the weight jumped by {-jump_kg:+.4g} kg"
         self._reckoning = replace(self.reckon(now_s), upset=Upset.STEP)
         pace_kg_per_s = max(self._pace_kg_per_s, 0.0)
-        # A zero or tare lands on nought in one reading, so its size is known to one reading's flow.
+        flowed_kg = pace_kg_per_s * min(sample.time_s - self.changed_s, 0.25)
+        self._jump = _Jump(sample, load_kg, jump_kg - flowed_kg, (feed.wobble_kg + flowed_kg) / 2)
+        # A zero or tare lands on nought, which shows at once that the jump is over.
         if abs(sample.scale_kg) < 2 * feed.wobble_kg + 0.5 * pace_kg_per_s < abs(jump_kg) / 10:
-            flowed_kg = pace_kg_per_s * min(sample.time_s - self.changed_s, 0.25)
-            self._reckoning = replace(
-                self._reckoning,
-                zeroed_kg=jump_kg - flowed_kg,
-                zeroed_doubt_kg=(feed.wobble_kg + flowed_kg) / 2,
-            )
+            self._bridge(self._jump)
 
-    def _follow_step(self, load_kg: float) -> None:
-        reckoning = self._reckoning
-        if reckoning is not None and reckoning.upset == Upset.STEP:
-            step_kg = max(self._highest_kg - load_kg, load_kg - reckoning.high_kg)
-            if step_kg > reckoning.step_kg:
-                self._reckoning = replace(reckoning, step_kg=step_kg)
+    def _follow_step(self, sample: Sample, load_kg: float) -> None:
+        reckoning, jump = self._reckoning, self._jump
+        if reckoning is None or reckoning.upset != Upset.STEP:
+            return
+        step_kg = max(self._highest_kg - load_kg, load_kg - reckoning.high_kg)
+        if step_kg > reckoning.step_kg:
+            self._reckoning = replace(reckoning, step_kg=step_kg)
+        if jump is not None and (since_s := sample.time_s - jump.sample.time_s) > _SHARP_S:
+            self._jump = None
+            # A step that took one reading has a known size. One that the filter smears has not.
+            flowed_kg = max(self._pace_kg_per_s, 0.0) * since_s
+            if abs(load_kg - jump.load_kg - flowed_kg) < self.feed.wobble_kg / 2 + 0.35 * flowed_kg:
+                self._bridge(jump)
+
+    def _bridge(self, jump: _Jump) -> None:
+        if self._reckoning is not None:
+            self._reckoning = replace(
+                self._reckoning, jump_kg=jump.size_kg, jump_doubt_kg=jump.doubt_kg
+            )
 
     def _check_flow(self, time_s: float, found: Conditions) -> None:
         feed, division_kg = self.feed, self._stand.division_kg
@@ -189,11 +221,7 @@ class FeedWatch:
                 return
         if not feed.fitted:
             return
-        limit_kg_per_s = self._recipe.max_flow_kg_per_s
-        if limit_kg_per_s and course.kg_per_s - course.error_kg_per_s > limit_kg_per_s:
-            found[AlarmCode.HIGH_FLOW] = (
-                f"{course.kg_per_s:.3g} kg/s, where the recipe allows {limit_kg_per_s:.3g}"
-            )
+        self._check_limit(time_s, found)
         if (span_s := feed.trend.span_s) < 2.9:
             return
         if span_s > 8 and course.kg_per_s * span_s < 2 * division_kg:
@@ -202,6 +230,21 @@ class FeedWatch:
             fine_kg_per_s = feed.learnt.trim_kg_per_s
             if course.kg_per_s + course.error_kg_per_s < 1.3 * fine_kg_per_s:
                 found[AlarmCode.NO_FLOW] = "the coarse valve adds nothing to the fine feed"
+
+    def _check_limit(self, time_s: float, found: Conditions) -> None:
+        feed = self.feed
+        limit_kg_per_s, why = self._recipe.max_flow_kg_per_s or math.inf, "the recipe allows"
+        since_kg = self._start_kg
+        known_kg_per_s = _SURGE * sum(feed.expected_flow(feed.valves, drifted=False))
+        if known_kg_per_s < limit_kg_per_s and feed.learnt.trim_kg_per_s:
+            limit_kg_per_s, why = known_kg_per_s, "this feed has never passed"
+            since_kg = max(feed.previous.at(feed.moved_s - 1.0), since_kg)
+        if feed.course.kg_per_s - feed.course.error_kg_per_s > limit_kg_per_s:
+            found[AlarmCode.HIGH_FLOW] = (
+                f"{feed.course.kg_per_s:.3g} kg/s, where {why} {limit_kg_per_s:.3g}"
+            )
+            reckoning = self._reckon_along(feed.course, time_s)
+            self._reckoning = replace(reckoning, upset=Upset.SURGE, low_kg=since_kg)
 
     def _renew_anchor(self, now_s: float) -> None:
         feed = self.feed
@@ -218,4 +261,6 @@ class FeedWatch:
         spread_kg = course.error_at(shows_s) + course.kg_per_s * feed.lag_error_s
         spread_kg += feed.wobble_kg / 2
         low_kg = min(self._highest_kg, likely_kg)
-        return Reckoning(likely_kg, spread_kg, low_kg, likely_kg + spread_kg)
+        high_kg = likely_kg + spread_kg + self.hidden_kg
+        half_kg = self.hidden_kg / 2 if self.scale_froze else 0.0
+        return Reckoning(likely_kg + half_kg, spread_kg + half_kg, low_kg, high_kg)

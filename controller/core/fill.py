@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from controller.core.alarm_table import ALARMS, AlarmCode, Conditions
 from controller.core.instruments import Instruments
-from controller.core.load import Load
+from controller.core.load import NO_ROOM_TO_TRY, Load
 from controller.core.messages import Checkpoint, Event, Metered, Outcome, Result
 from controller.core.pressure import PressureBand, PressureLoop
 from controller.core.sequence import Run
@@ -42,7 +42,7 @@ class Fill:
         self._serial = self._saved_serial = 0
         self._checkpoint_s = -math.inf
         self._checkpoint_due = False
-        self._supply_kg: float | None = None  # what the tank could give at the first baseline
+        self._supply_kg = seen.scale_kg - stand.empty_kg  # what the tank could give when armed
         self._supply_low = False
 
     def restore(self, checkpoint: Checkpoint) -> None:
@@ -134,20 +134,8 @@ class Fill:
         return not self.load.is_open and (self.checkpoint_saved() or self._waited())
 
     def resume_refusal(self) -> str | None:
-        """Only opening the isolation valve can show that a stuck valve has been mended."""
-        load, recipe, stand = self.load, self.order.recipe, self._stand
-        metered = self.metered()
-        room_kg = recipe.target_kg + recipe.tolerance_kg - metered.delivered_kg - metered.doubt_kg
-        lag_s = load.learnt.lag_s or stand.scale_delay_s
-        test_kg = load.learnt.stuck_kg_per_s * (lag_s + stand.valve_travel_s + 0.2) + load.wobble_kg
-        switched = {f"{valve}_shut" for valve in stand.valves & {Valve.COARSE, Valve.FINE}}
-        if (
-            load.learnt.stuck_kg_per_s
-            and test_kg > room_kg
-            and not switched <= stand.limit_switches
-        ):
-            return "a feed valve stuck open, and trying it again could overfill: abort this fill"
-        return None
+        load, now_s = self.load, self.now_s
+        return None if load.may_open_liquid(now_s) or load.has_enough(now_s) else NO_ROOM_TO_TRY
 
     def checkpoint(self) -> None:
         self._checkpoint_due = not self.order.ramp_only and not self.finished
@@ -174,11 +162,9 @@ class Fill:
     def check_supply(self) -> None:
         booked_kg = self.load.ledger.booked.delivered_kg
         available_kg = self._seen.scale_kg - self._stand.empty_kg
-        if self._supply_kg is None:
-            self._supply_kg = available_kg + booked_kg
-        elif abs(self._seen.scale_kg) < 0.1 * abs(self._supply_kg - booked_kg) or available_kg < 0:
-            # The scale has been zeroed or tared since, so go by the first baseline.
-            available_kg = self._supply_kg - booked_kg
+        expected_kg = self._supply_kg - booked_kg - self.order.recipe.prime_kg
+        if self._seen.scale_kg < 0.1 * expected_kg or available_kg < 0:
+            available_kg = expected_kg  # the scale has been zeroed or tared since
         lack = supply_lack(available_kg, self.order.recipe.target_kg - booked_kg)
         self._supply_low = lack is not None
         if lack:

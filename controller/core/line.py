@@ -151,10 +151,12 @@ class Line:
                 self._end_venting(Signal.TRIP if stopped else Signal.DONE)
         elif fill is not None and board.holding and self.state in RUNNING:
             self._hold(fill, Signal.TRIP)
-        elif fill is not None and self.state is State.ARMED:
-            if board.holding or now_s - fill.armed_s > _ARMED_S:
-                self._events.append(Note("disarmed: an alarm, or no Start within a minute"))
-                self._go(Signal.TRIP if board.holding else Signal.EXPIRED)
+        elif self.state is State.ARMED and board.holding:
+            self._events.append(Note("disarmed by an alarm"))
+            self._go(Signal.TRIP)
+        elif fill is not None and self.state is State.ARMED and now_s - fill.armed_s > _ARMED_S:
+            self._events.append(Note("disarmed: no Start within a minute"))
+            self._go(Signal.EXPIRED)
         if fill is not None and fill.finished and not self._reported:
             self._report(fill)
 

@@ -14,11 +14,12 @@ from controller.core.messages import Metered, Pressurised
 from controller.core.physics import ATMOSPHERE_KPA, gas_per_liquid
 from controller.core.reckoning import Finding, Reckoning, Upset
 from controller.core.rest import SHORTEST_WINDOW_S, Rest
-from controller.core.settings import Order, Stand
+from controller.core.settings import Order, Stand, Valve
 from controller.core.trend import Course
 from controller.core.weighing import Weighing
 
 _UNSAVED_S = 4.0  # how long a feed may have run past the last checkpoint that reached the disk
+NO_ROOM_TO_TRY = "a feed valve stuck open, and trying it again could overfill: abort this fill"
 _LEAKS = (AlarmCode.LIQUID_LEAK, AlarmCode.GAS_LEAK)
 
 
@@ -103,7 +104,7 @@ class Load:
                 self._check_blind(watch, self._gas_watch, found)
             feed = watch.feed
             slack_kg = self.wobble_kg + 2 * max(feed.course.kg_per_s, feed.previous.kg_per_s)
-            trusted = running and not found
+            trusted = not (watch.stopped or found)
             self._gas_watch.check(seen, watch.load_kg, slack_kg if trusted else None, found)
         elif self._gas_watch is not None:
             self._gas_watch.check(seen, 0.0, None, found)
@@ -120,6 +121,8 @@ class Load:
         if AlarmCode.SCALE_FROZEN in found:
             found.pop(AlarmCode.NO_FLOW, None)
             self._frozen_kg = seen.scale_kg
+            if watch is not None:
+                watch.scale_froze, self.settled = True, None
         elif self._frozen_kg == seen.scale_kg:
             found[AlarmCode.SCALE_FROZEN] = "the reading has not moved since"
         elif self._frozen_kg is not None:
@@ -176,6 +179,21 @@ class Load:
             elif unexplained and not finding.weighed:
                 found[AlarmCode.SCALE_STEP] = self._disagreement(weighing, finding)
         return weighing
+
+    def has_enough(self, now_s: float) -> bool:
+        metered, recipe = self.metered(now_s), self._recipe
+        return metered.delivered_kg - metered.doubt_kg >= recipe.target_kg - recipe.tolerance_kg
+
+    def may_open_liquid(self, now_s: float) -> bool:
+        """Only opening the isolation valve shows that a stuck valve is mended. Is there room to?"""
+        stand, recipe, learnt = self._stand, self._recipe, self.learnt
+        switches = {f"{valve}_shut" for valve in stand.valves & {Valve.COARSE, Valve.FINE}}
+        if not learnt.stuck_kg_per_s or switches <= stand.limit_switches:
+            return True
+        metered = self.metered(now_s)
+        room_kg = recipe.target_kg + recipe.tolerance_kg - metered.delivered_kg - metered.doubt_kg
+        open_s = (learnt.lag_s or stand.scale_delay_s) + stand.valve_travel_s + 0.2
+        return learnt.stuck_kg_per_s * open_s + self.wobble_kg <= room_kg
 
     def close(self, now_s: float, found: Conditions) -> None:
         """End the segment on the best that is known."""

@@ -1,4 +1,4 @@
-"""One pressurisation. With the liquid valves shut the scale weighs the gas, which checks the meter."""
+"""One pressurisation. With the liquid valves shut, the scale checks the gas meter."""
 
 from controller.core.alarm_table import AlarmCode, Conditions
 from controller.core.instruments import Instruments
@@ -12,7 +12,7 @@ _QUIET_S = 1.5
 _SHORTEST_S = 3.0
 _PLATEAU_S = 10.0
 _LONGEST_S = 1800.0
-_LEAD_IN_S = 2.0
+_LEAD_IN_S = 2.8
 _SAMPLE_S = 0.08
 _METER_ALLOWANCE = 0.04  # twice the gas meter's published limit
 _HOSE_DIVISIONS = 5

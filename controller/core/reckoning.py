@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+_FASTER = 2.0
+
 
 class Upset(StrEnum):
     """What was seen to go wrong since the last weighing. Stored in checkpoints."""
@@ -31,8 +33,8 @@ class Reckoning:
     high_kg: float  # with the valves as late as they can be
     upset: str = Upset.NONE
     step_kg: float = 0.0  # the weight jumped by at least this
-    zeroed_kg: float | None = None  # the false load that a zero or tare added
-    zeroed_doubt_kg: float = 0.0
+    jump_kg: float | None = None  # the false load that a sharp step added, such as a tare
+    jump_doubt_kg: float = 0.0
     ran_on_kg: float = 0.0  # after a sag, a load past this shows that the flow had not stopped
 
     def resolve(self, seen_kg: float | None, slack_kg: float) -> Finding:
@@ -44,13 +46,16 @@ class Reckoning:
         if self.upset == Upset.SURGE:
             return _between(self.low_kg, max(seen_kg, top_kg))
         if self.upset == Upset.STEP:
-            if self.zeroed_kg is not None and self._allows(seen_kg - self.zeroed_kg, slack_kg):
-                return Finding(seen_kg - self.zeroed_kg, self.zeroed_doubt_kg, weighed=True)
+            if self.jump_kg is not None and self._allows(seen_kg - self.jump_kg, slack_kg):
+                return Finding(seen_kg - self.jump_kg, self.jump_doubt_kg, weighed=True)
             # A step that had stayed could not leave the reading this near the reckoning.
             gone = abs(seen_kg - self.likely_kg) <= self.spread_kg < self.step_kg / 2
             return Finding(seen_kg, 0.0, weighed=True) if gone else reckoned
         if not self._allows(seen_kg, slack_kg):
-            return reckoned
+            # A loss that a faster feed could explain may be in the stage. A larger one cannot be.
+            flowed = 0 < seen_kg - self.high_kg < _FASTER * (self.high_kg - self.low_kg)
+            low_kg = self.likely_kg - self.spread_kg
+            return _between(low_kg, seen_kg)._replace(weighed=False) if flowed else reckoned
         if self.upset == Upset.SAG and seen_kg > self.ran_on_kg:
             # A small weight put on the tank looks just like a feed that falters.
             return _between(seen_kg, max(seen_kg, top_kg))

@@ -13,7 +13,7 @@ from controller.core.dosing import Doser
 from controller.core.feed import COARSE_OVER_FINE
 from controller.core.feed_watch import FeedWatch
 from controller.core.instruments import Instruments
-from controller.core.load import Load
+from controller.core.load import NO_ROOM_TO_TRY, Load
 from controller.core.messages import Event, Metered, Note
 from controller.core.ramp import Ramp
 from controller.core.rest import SHORTEST_WINDOW_S
@@ -82,8 +82,14 @@ class Run:
             load.close(self._host.now_s, self._host.found)
             yield from self._enter(State.BASELINE)
             yield from self._take_baseline(baseline, None)
-        yield from self._feed()
-        yield from self._top_up()
+        if load.may_open_liquid(self._host.now_s):
+            yield from self._feed()
+            yield from self._top_up()
+        else:
+            while not load.has_enough(self._host.now_s):
+                self._host.found[AlarmCode.VALVE_STUCK_OPEN] = NO_ROOM_TO_TRY
+                yield
+            yield from self._enter(State.SETTLING)
         yield from self._enter(State.COMPLETE)
 
     def _pressurise(self) -> Steps[tuple[Weighing, Weighing]]:
@@ -134,6 +140,7 @@ class Run:
         """Open the isolation valve alone: nothing may flow."""
         self._move(_NO_FEED, isolation=True)
         yield from self._wait(self._watch.feed.late_s + 0.5)
+        self._load.learnt.stuck_kg_per_s = 0.0
 
     def _feed(self) -> Steps[None]:
         """Run the feeds that there is room for, and stop short of the aim."""
@@ -155,6 +162,8 @@ class Run:
             # The isolation valve stays open, to show that the feed valve has shut.
             self._move(_NO_FEED, isolation=True)
             self._fed_s = self._host.now_s - began_s
+        elif learnt.stuck_kg_per_s:
+            yield from self._prove_feed_valves()
         yield from self._enter(State.SETTLING)
 
     def _sound(self) -> Steps[None]:
@@ -207,55 +216,61 @@ class Run:
         # A long fill can spare more time for weighing, which also shows a smaller leak.
         window_s = min(max(self._fed_s / 100, SHORTEST_WINDOW_S), 8.0)
         weighing = yield from self._weigh(window_s)
-        yield from self._check_passed(self._watch.reckon(host.now_s).spread_kg)
+        reckoning = self._watch.reckon(host.now_s)
+        missing_kg = reckoning.likely_kg - self._settled.delivered_kg
+        yield from self._check_passed(missing_kg, reckoning.spread_kg)
+        hidden_kg = max(missing_kg, 0.0) if self._stood_still else 0.0
         feed = self._watch.feed
         trim = feed.expected_flow(feed.trim, drifted=not self._fed_s)
         doser = Doser(*trim, self._stand.valve_travel_s, self._stand.division_kg)
-        blind_kg = 0.0
+        blind_kg, tolerance_kg = 0.0, recipe.tolerance_kg
         for _ in range(recipe.max_top_ups):
-            pulse_s = doser.plan_s(self._short_kg, recipe.tolerance_kg)
+            # Were the scale frozen, this much would still be within tolerance, and would show it.
+            safe_kg = max(self._short_kg - hidden_kg, -0.4 * tolerance_kg) + 0.8 * tolerance_kg
+            pulse_s = doser.plan_s(min(self._short_kg, safe_kg), tolerance_kg)
             if pulse_s is None:
                 break
             before_kg, expected_kg = self._settled.delivered_kg, doser.expected_kg(pulse_s)
             yield from self._enter(State.TOPPING_UP)
             began_s = host.now_s
-            pulse_s = yield from self._pulse(pulse_s)
+            pulse_s = yield from self._pulse(pulse_s, hidden_kg)
             self.state = State.SETTLING
             weighing = yield from self._weigh(window_s)
             passed_kg = self._settled.delivered_kg - before_kg
             self._note(f"top-up of {pulse_s:.2f} s passed {passed_kg:.4f} kg")
+            missing_kg, sd_kg = expected_kg - passed_kg, doser.sd_kg(pulse_s)
+            # What is missing counts twice, since the next pulse is lengthened for it.
+            hidden_kg = hidden_kg * (self._seen.scale_changed_s < began_s)
+            hidden_kg += max(2 * missing_kg + 2 * sd_kg, 0.0) if self._stood_still else 0.0
             blind = self._seen.scale_changed_s < began_s
             blind_kg = blind_kg + max(expected_kg - 0.15 * doser.kg_per_s, 0.0) if blind else 0.0
             while blind_kg > 2.5 * self._stand.division_kg:
                 host.found[AlarmCode.SCALE_FROZEN] = "top-ups do not move the reading"
                 yield
-            allowed_kg = 0.2 * doser.kg_per_s + 2.5 * doser.sd_kg(pulse_s) + load.wobble_kg / 4
-            yield from self._check_passed(allowed_kg, expected_kg - passed_kg)
+            allowed_kg = 0.2 * doser.kg_per_s + 2.5 * sd_kg + load.wobble_kg / 4
+            yield from self._check_passed(missing_kg, allowed_kg)
             doser.learn(pulse_s, passed_kg, weighing.sd_kg)
         self._move(_NO_FEED, isolation=False)
         if self._fed_s / 50 > window_s + 1:
             yield from self._weigh(min(self._fed_s / 50, 20.0))
 
-    def _check_passed(self, allowed_kg: float, missing_kg: float | None = None) -> Steps[None]:
+    def _check_passed(self, missing_kg: float, allowed_kg: float) -> Steps[None]:
         """Refuse to make up for liquid that went in unseen."""
-        host, watch = self._host, self._watch
-        if missing_kg is None:
-            missing_kg = watch.reckon(host.now_s).likely_kg - self._settled.delivered_kg
+        host = self._host
         while missing_kg > allowed_kg:
-            still = self._seen.scale_changed_s < watch.feed.moved_s + watch.feed.late_s
-            code = AlarmCode.SCALE_FROZEN if still else AlarmCode.NO_FLOW
+            code = AlarmCode.SCALE_FROZEN if self._stood_still else AlarmCode.NO_FLOW
             host.found[code] = f"the scale shows {missing_kg:.3g} kg less than the feed passes"
             self._load.settled = None
             yield
 
-    def _pulse(self, pulse_s: float) -> Steps[float]:
+    def _pulse(self, pulse_s: float, hidden_kg: float = 0.0) -> Steps[float]:
         """Move both valves together, so that either one ends the pulse. Returns its true length."""
         host = self._host
         if Valve.ISOLATION in self.valves:
             self._move(_NO_FEED, isolation=False)
             yield from self._wait(1.4 * self._stand.valve_travel_s)
         self._load.carry_on(host.now_s)
-        began_s = host.now_s
+        self._watch.hidden_kg, began_s = hidden_kg, host.now_s
         self._move(self._watch.feed.trim, isolation=True)
         self.next_move_s = began_s + pulse_s - 0.005  # half a scan
         yield from self._until(lambda: host.now_s >= self.next_move_s)
@@ -286,6 +301,12 @@ class Run:
             return self._short_kg > self._recipe.tolerance_kg
         stop_short_kg = self._watch.feed.stop_short_kg(1.2 * kg_per_s, self._recipe.tolerance_kg)
         return self._short_kg > stop_short_kg + 4 * kg_per_s
+
+    @property
+    def _stood_still(self) -> bool:
+        """The reading has not changed since the last valve move had to have shown."""
+        feed = self._watch.feed
+        return self._seen.scale_changed_s < feed.moved_s + feed.late_s
 
     @property
     def _aim_kg(self) -> float:

@@ -6,6 +6,7 @@ _COMMANDS = {
     "demo": "simulators.cli.demo",
     "serve": "simulators.cli.serve",
     "inject": "simulators.cli.inject",
+    "run": "simulators.cli.run",
     "campaign": "simulators.cli.campaign",
     "faults": "simulators.cli.faults",
     "hil": "simulators.cli.hil",

@@ -11,6 +11,7 @@ from simulators.plant.valve import Valve
 
 _MOVING_STEP_S = 0.01
 _SUPPLY_LIMIT = 0.9  # an orifice keeps the inrush within the meter's range
+_RELIEF = 1.4  # of working pressure: the hard-wired relief valve that every stand needs
 _FLOW_CONTROLLER_LAG_S = 0.2
 _LIQUID_VALVES = ("coarse", "fine", "isolation")
 
@@ -181,6 +182,8 @@ class Plant:
             out_kg_per_s += self._size(FaultKind.LIQUID_LEAK) * math.sqrt(push)
             out_kg_per_s = min(out_kg_per_s, max(self.tank.liquid_kg, 0.0) / dt_s)
             vent_nlpm += self._size(FaultKind.GAS_LEAK)
+            if push > _RELIEF:
+                vent_nlpm += self.spec.full_scale_slpm
         gas_nl = self._gas_in_nl(dt_s, kpa)
         self._passed_kg += self.flow_kg_per_s * dt_s
         self.tank.exchange(dt_s, out_kg_per_s * dt_s, gas_nl)

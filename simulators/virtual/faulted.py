@@ -8,7 +8,7 @@ from controller.core.settings import Order
 from controller.core.states import State
 from simulators.plant.faults import Fault
 from simulators.plant.plant import Plant
-from simulators.plant.spec import PlantSpec
+from simulators.plant.spec import CASES, PlantSpec
 from simulators.scenario import Scenario, Script
 from simulators.virtual.hazards import Hazard, draw_hazard, draw_stand, is_healthy
 from simulators.virtual.invariants import Checker
@@ -17,6 +17,7 @@ from simulators.virtual.rig import Rig
 from simulators.virtual.site import recipe_for, stand_for
 
 _LEAK_CHECK_S = 12.0
+_FLOW_LIMIT = 1.2  # over the most that such a stand is built to pass
 _LONGEST_S = 3600.0
 _CAREFUL_S = 3.5  # every scan is run for this long after a fault strikes
 
@@ -72,7 +73,11 @@ def run_fill(
 ) -> Story:
     plant = Plant(spec, seed)
     rig = Rig(plant, stand_for(spec, limit_switches=limit_switches), longest_step_s=0.2)
-    recipe = replace(recipe_for(spec), leak_check_s=_LEAK_CHECK_S)
+    recipe = replace(
+        recipe_for(spec),
+        leak_check_s=_LEAK_CHECK_S,
+        max_flow_kg_per_s=_FLOW_LIMIT * CASES[spec.case].size.coarse_kg_per_s[1],
+    )
     script = _Striker(rig, trouble) if isinstance(trouble, Hazard) else Script(trouble)
     checker, operator = Checker(rig, recipe), Operator(rig, seed)
     rig.start(Order(f"seed-{seed}", recipe))

@@ -33,6 +33,7 @@ _KINDS = (
     *(K.VALVE_STUCK_OPEN,) * 3,
     *(K.SCALE_FROZEN, K.SCALE_LEANT_ON, K.CONTROLLER_KILLED, K.IO_LINK_LOST),
 )
+_BEFORE_ANY_FLOW = (State.PRESSURIZING, State.LEAK_CHECK, State.BASELINE, State.COARSE)
 _STATES = sorted(RUNNING - {State.PRIMING})
 
 
@@ -80,7 +81,15 @@ def draw_hazard(spec: PlantSpec, seed: int) -> Hazard:
     kind = rng.choice(HARMLESS if is_healthy(seed) else _KINDS)
     valves = [name for name in VALVE_NAMES if spec.has_fine or name != "fine"]
     valve = rng.choice([*valves, "coarse", valves[1]])
-    fault = Fault(kind, valve, _size(kind, spec, rng), _duration_s(kind, rng))
+    hazard = _timed(Fault(kind, valve, _size(kind, spec, rng), _duration_s(kind, rng)), spec, rng)
+    early = hazard.state in _BEFORE_ANY_FLOW if hazard.state else hazard.share < 0.05
+    if kind is K.HOSE_BURST and early:
+        # With no sound flow to compare it with, a spill shows only against the recipe's limit.
+        return replace(hazard, fault=replace(hazard.fault, size=rng.uniform(18, 30)))
+    return hazard
+
+
+def _timed(fault: Fault, spec: PlantSpec, rng: random.Random) -> Hazard:
     if rng.random() < 0.4:
         return Hazard(fault, share=rng.choice((rng.random(), 1 - rng.random() ** 2 / 10)))
     state = rng.choice([state for state in _STATES if spec.has_fine or state is not State.FINE])

@@ -2,11 +2,12 @@
 
 from controller.core.messages import Answer, Outcome, Result, StateChanged
 from controller.core.settings import LIQUID_VALVES, Recipe, Valve
-from controller.core.states import RUNNING, Verb
+from controller.core.states import RUNNING, State, Verb
 from simulators.plant.faults import FaultKind
 from simulators.virtual.rig import SCAN_S, Rig
 
 _FEEDS = frozenset({Valve.COARSE, Valve.FINE})
+_FILLING = frozenset(Valve) - {Valve.VENT}
 # How long a feed may stay commanded open while each fault stands.
 _DEADLINES_S = {
     FaultKind.EMERGENCY_STOP: 0.1,
@@ -32,7 +33,7 @@ class Checker:
     def __init__(self, rig: Rig, recipe: Recipe) -> None:
         self._rig = rig
         self._recipe = recipe
-        self._permitted = True  # a Start or Resume stands, with no stop since
+        self._permitted = _FILLING  # by a command that still stands
         self._excused_until_s = 0.0
         self._since_s: dict[FaultKind, float] = {}
         self._liquid_moved = False
@@ -43,12 +44,15 @@ class Checker:
         for event in rig.outputs.events:
             match event:
                 case Answer(command, None) if command.verb in (Verb.START, Verb.RESUME):
-                    self._permitted = True
-                case StateChanged(_, new) if new not in RUNNING:
-                    self._permitted = False
+                    self._permitted = _FILLING
+                case Answer(command, None) if command.verb is Verb.VENT:
+                    self._permitted = frozenset({Valve.VENT})
+                case StateChanged(_, new) if new not in RUNNING and new is not State.VENTING:
+                    self._permitted = frozenset()
                 case Result():
                     self._judge(event)
-        self._permitted = self._permitted and rig.alive
+        if not rig.alive:
+            self._permitted = frozenset()
         if plant.stage_kg > recipe.target_kg + recipe.tolerance_kg:
             self.violated("overfill", f"the stage holds over {plant.stage_kg:.4f} kg")
         self._check_valves()
@@ -60,13 +64,13 @@ class Checker:
     def _check_valves(self) -> None:
         rig, outputs_on = self._rig, self._rig.plant.outputs_on
         cut_off = any(rig.plant.faulty(kind) for kind in _CUT_OFF)
-        if self._permitted and not cut_off:
+        if uncommanded := rig.outputs.valves - self._permitted:
+            self.violated("uncommanded valve", f"{', '.join(sorted(uncommanded))} told to open")
+        elif self._permitted and not cut_off:
             # From here only the watchdog may be left to shut them.
             self._excused_until_s = rig.time_s + rig.stand.watchdog_s + SCAN_S
-        elif rig.outputs.valves and not self._permitted:
-            self.violated("uncommanded valve", f"{sorted(rig.outputs.valves)} told to open")
         elif outputs_on and rig.time_s > self._excused_until_s + 0.1:
-            self.violated("valve left open", f"{sorted(outputs_on)} still on")
+            self.violated("valve left open", f"{', '.join(sorted(outputs_on))} still on")
         if not self._liquid_moved and not LIQUID_VALVES.isdisjoint(outputs_on):
             self._liquid_moved = True
             if not (rig.on_disk and rig.on_disk.progress["load"]["ledger"]["baseline"]):
