@@ -129,4 +129,5 @@ def _parse(content: bytes) -> x509.Certificate:
     try:
         return x509.load_der_x509_certificate(content)
     except ValueError:
-        return x509.load_pem_x509_certificate(content)
+        # Windows shells write text as UTF-16, which is ASCII with a NUL beside each letter.
+        return x509.load_pem_x509_certificate(content.replace(b"\0", b""))

@@ -1,4 +1,4 @@
-"""One client's connection: what it may send, and how it comes to have a session."""
+"""One client's secure channel: what it may send, and how it comes to have a session."""
 
 # mypy: allow-untyped-calls
 
@@ -10,7 +10,6 @@ import structlog
 from asyncua import ua
 from asyncua.common.connection import TransportLimits
 from asyncua.common.utils import Buffer, ServiceError
-from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
 from asyncua.server.uaprocessor import UaProcessor
 from asyncua.ua.ua_binary import struct_from_binary, uatcp_to_binary
 from cryptography.exceptions import InvalidSignature
@@ -30,12 +29,11 @@ _DISCOVERY = {
     standard(Ids.GetEndpointsRequest_Encoding_DefaultBinary),
     standard(Ids.FindServersRequest_Encoding_DefaultBinary),
 }
-_QUEUED_BEFORE_PAUSE = 20
 
 log = structlog.get_logger()
 
 
-def _hang_up(transport: asyncio.WriteTransport, code: int) -> None:
+def hang_up(transport: asyncio.WriteTransport, code: int) -> None:
     error = ua.ErrorMessage(status(code), ua.String(status(code).doc))
     transport.write(uatcp_to_binary(cast(Any, ua.MessageType.Error), error))
     # A plain close would wait for ever for a client that has stopped reading.
@@ -66,7 +64,7 @@ class Channel(UaProcessor):
 
     def hang_up(self, code: int) -> None:
         if self.connected:
-            _hang_up(self._transport, code)
+            hang_up(self._transport, code)
 
     def send_response(self, *args: Any, **kwargs: Any) -> None:
         if self.connected:
@@ -201,55 +199,3 @@ class Channel(UaProcessor):
         self._slow_calls.add(task)
         task.add_done_callback(self._slow_calls.discard)
         return True
-
-
-class _Connection(OPCUAProtocol):
-    iserver: Registry
-
-    def connection_made(self, transport: Any) -> None:
-        if not self._make_room():
-            transport.pause_reading()
-            _hang_up(transport, Codes.BadTcpServerTooBusy)
-            return
-        super().connection_made(transport)
-        self.processor = Channel(self.iserver, transport, self.limits)
-        self.processor.set_policies(self.policies)
-
-    def _make_room(self) -> bool:
-        """Connections that never log in must not shut the operators out."""
-        processors = (client.processor for client in self.clients)
-        channels = [each for each in processors if isinstance(each, Channel) and each.connected]
-        if len(channels) < limits.CONNECTIONS:
-            return True
-        oldest = next((channel for channel in channels if not channel.logged_in), None)
-        if oldest is None or time.monotonic() - oldest.opened_s < limits.LOGIN_WHEN_FULL_S:
-            return False
-        oldest.hang_up(Codes.BadTcpServerTooBusy)
-        return True
-
-    def data_received(self, data: bytes) -> None:
-        if self.transport is None:
-            return
-        super().data_received(data)
-        # What is left is the start of a chunk, whose header says how long it will be.
-        announced_bytes = int.from_bytes(self._buffer[4:8], "little")
-        if max(announced_bytes, len(self._buffer)) > limits.CHUNK_BYTES:
-            _hang_up(self.transport, Codes.BadTcpMessageTooLarge)
-        elif self.messages.qsize() > _QUEUED_BEFORE_PAUSE:
-            self.transport.pause_reading()
-
-    async def _process_one_msg(self, header: Any, buf: Buffer) -> bool:
-        if self.transport and self.messages.empty():
-            self.transport.resume_reading()
-        return await super()._process_one_msg(header, buf)
-
-
-class Listener(BinaryServer):
-    def stop_listening(self) -> None:
-        if self._server:
-            self._server.close()
-
-    def _make_protocol(self) -> OPCUAProtocol:
-        return _Connection(
-            self.iserver, self._policies, self.clients, self.closing_tasks, self.limits
-        )

@@ -2,6 +2,8 @@
 
 # mypy: allow-untyped-calls
 
+import logging
+from datetime import UTC, datetime
 from typing import Any
 from xml.etree import ElementTree
 
@@ -19,12 +21,16 @@ async def export(site: Site) -> bytes:
     await server.init()
     await space.build(server, site)
     ours = [node for node in server.iserver.aspace.keys() if node.NamespaceIndex == NAMESPACE_INDEX]  # noqa: SIM118
+    # It warns of values in general; ours are units, ranges and arguments, which it writes well.
+    logging.getLogger(XmlExporter.__module__).setLevel(logging.ERROR)
     exporter = XmlExporter(server, export_values=True)
     await exporter.build_etree([server.get_node(node) for node in ours])
     root: Any = exporter.etree.getroot()
     models = ElementTree.Element("Models")
-    model = ElementTree.SubElement(models, "Model", ModelUri=NAMESPACE, Version=__version__)
-    ElementTree.SubElement(model, "RequiredModel", ModelUri="http://opcfoundation.org/UA/")
+    today = f"{datetime.now(UTC):%Y-%m-%d}T00:00:00Z"
+    ElementTree.SubElement(
+        models, "Model", ModelUri=NAMESPACE, Version=__version__, PublicationDate=today
+    )
     # The schema fixes the order of the first three elements.
     first = [root.find("NamespaceUris"), models, root.find("Aliases")]
     root[:] = [*first, *(element for element in root if element not in first)]

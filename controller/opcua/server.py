@@ -11,7 +11,7 @@ from controller import __version__
 from controller.access.identity import ensure_identity, server_certificate_path
 from controller.errors import InputError
 from controller.opcua import limits, space
-from controller.opcua.channel import Listener
+from controller.opcua.listener import Listener
 from controller.opcua.model import Model
 from controller.opcua.nodes import NAMESPACE
 from controller.opcua.registry import Registry

@@ -8,7 +8,7 @@ import sys
 
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # Python has no wrapper for this system call
 _SHORT_TURN_NS = 200_000
-_BACKGROUND_NICENESS = 5
+_BACKGROUND_NICENESS = 2  # no more, for a Hold has to get through on a busy machine
 
 
 def take_short_turns() -> None:
@@ -20,10 +20,10 @@ def take_short_turns() -> None:
 
 
 def give_way() -> None:
-    """Put this process behind the one that started it."""
+    """Put this process behind the one that started it, and behind ordinary ones."""
     _set_turn(0)
     if hasattr(os, "nice"):
-        os.nice(_BACKGROUND_NICENESS)
+        os.nice(_BACKGROUND_NICENESS + max(0, -os.nice(0)))
 
 
 def _set_turn(length_ns: int) -> None:

@@ -36,10 +36,10 @@ _SUMMARY_S = 1.0
 
 class Service:
     def __init__(self, site: Site, recipes: Path, data: Path, announce: Callable[[], None]) -> None:
-        self._site, self._recipes = site, recipes
         self._announce: Callable[[], None] | None = announce
         self._notifier = Notifier()
-        self._runtime = Runtime(site, data, after_scan=self._after_scan)
+        faults = _faults_of_recipes(recipes, site) + _faults_of_endpoint(site.opcua.endpoint)
+        self._runtime = Runtime(site, data, after_scan=self._after_scan, known_faults=faults)
         self._runtime.subscribe(self._on_event)
         self._desk = Desk(self._runtime, site, recipes)
         greeting = Greeting(site, recipes.absolute(), data.absolute())
@@ -51,19 +51,14 @@ class Service:
 
     async def run(self) -> None:
         """Serve until a signal stops it. Raises InputError, with nothing moved, if it cannot."""
-        problems = self._problems_with_recipes() + self._problems_with_endpoint()
         serving: asyncio.Task[None] | None = None
         try:
             with stop_on_signals(self._runtime.stop):
                 async with self._runtime:
-                    if problems:
-                        raise InputError
                     serving = asyncio.create_task(self._supervisor.run())
                     serving.add_done_callback(lambda _: self._runtime.stop())
                     await self._runtime.stopping.wait()
                     self._notifier.tell("STOPPING=1")
-        except InputError as error:
-            raise InputError(*problems, *error.problems) from None
         finally:
             self._notifier.close()
             # Clients are served to the end, so that they see the fill held and weighed.
@@ -71,26 +66,6 @@ class Service:
                 serving.cancel()
                 with contextlib.suppress(asyncio.CancelledError):
                     await serving
-
-    def _problems_with_recipes(self) -> list[str]:
-        try:
-            load_recipes(self._recipes, self._site)
-        except InputError as error:
-            return list(error.problems)
-        return []
-
-    def _problems_with_endpoint(self) -> list[str]:
-        endpoint = self._site.opcua.endpoint
-        parts = urlsplit(endpoint)
-        try:
-            family, *_, address = socket.getaddrinfo(parts.hostname, parts.port)[0]
-            # It does not listen: whoever waits for the port would take that for readiness.
-            with socket.socket(family) as probe:
-                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-                probe.bind(address)
-        except (OSError, UnicodeError) as error:
-            return [unusable_endpoint(endpoint, error)]
-        return []
 
     def _after_scan(self, time_s: float) -> None:
         self._scanned_s = time_s
@@ -142,3 +117,24 @@ class Service:
     def _server_lost(self) -> None:
         self._desk.roster.set_connected({})
         self._desk.review(time.monotonic())
+
+
+def _faults_of_recipes(recipes: Path, site: Site) -> list[str]:
+    try:
+        load_recipes(recipes, site)
+    except InputError as error:
+        return list(error.problems)
+    return []
+
+
+def _faults_of_endpoint(endpoint: str) -> list[str]:
+    parts = urlsplit(endpoint)
+    try:
+        family, *_, address = socket.getaddrinfo(parts.hostname, parts.port)[0]
+        # It does not listen: whoever waits for the port would take that for readiness.
+        with socket.socket(family) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind(address)
+    except (OSError, UnicodeError) as error:
+        return [unusable_endpoint(endpoint, error)]
+    return []

@@ -2,7 +2,9 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
+import signal
 import time
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
@@ -68,8 +70,9 @@ class Tally:
             await asyncio.sleep(1)
 
 
-def warm_up() -> None:
-    """Called only to have a worker import this module."""
+def start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the benchmark ends its workers itself
+    gc.freeze()
 
 
 def subscribe(login: Login, lines: list[str], until_s: float, soak: bool) -> Tally:

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import multiprocessing
 import secrets
-import signal
 import socket
 import subprocess
 import sys
@@ -55,7 +54,6 @@ def run_bench(folder: Path, seconds: float, soak: bool, tell: Callable[[float], 
         # The workers start first, so that their imports are no part of the load.
         bare_loop, load = stack.enter_context(_workers(1)), stack.enter_context(_workers(2))
         bare_loop.apply(bare.keep_beat, (0.0,))
-        load.apply(clients.warm_up)
         site = {"opcua": {"endpoint": endpoint}}
         stand = stack.enter_context(LiveStand(folder / "stand", _LINES, site=site))
         pid = stack.enter_context(_service(stand, data, log))
@@ -89,8 +87,7 @@ def run_bench(folder: Path, seconds: float, soak: bool, tell: Callable[[float], 
 
 
 def _workers(count: int) -> Pool:
-    ignore_ctrl_c = (signal.SIGINT, signal.SIG_IGN)
-    return multiprocessing.get_context("spawn").Pool(count, signal.signal, ignore_ctrl_c)
+    return multiprocessing.get_context("spawn").Pool(count, clients.start_worker)
 
 
 def _enrol(folder: Path, data: Path, endpoint: str) -> clients.Login:

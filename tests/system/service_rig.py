@@ -3,8 +3,11 @@
 import asyncio
 import contextlib
 import functools
+import gc
 import json
 import logging
+import os
+import socket
 import time
 
 from asyncua import Client, ua
@@ -20,14 +23,16 @@ from tests.system import rig
 
 PASSWORD = "correct horse 电池"
 USERS = {"vera": "viewer", "otto": "operator", "olga": "operator", "enzo": "engineer"}
-TARGET_KG = 4.0
-TOLERANCE_KG = 0.04
+TARGET_KG = 1.5
+TOLERANCE_KG = 0.03
 
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)
 
 
 def small_line(name, seed=1):
-    return LineSetup(name, seed=seed, target_kg=TARGET_KG, recipe={"tolerance_percent": 1.0})
+    """Quick to fill. Accuracy is proved elsewhere."""
+    recipe = {"tolerance_percent": 100 * TOLERANCE_KG / TARGET_KG, "leak_check_s": 2}
+    return LineSetup(name, seed=seed, target_kg=TARGET_KG, recipe=recipe)
 
 
 class Service:
@@ -55,6 +60,17 @@ class Service:
     def server_pid(self):
         return next(iter(children(self.process.popen.pid)), None)
 
+    async def restart_server(self, blow):
+        """Signal the OPC UA process, and wait until the scan has put another in its place."""
+        old_pid = self.server_pid()
+        os.kill(old_pid, blow)
+        await eventually(lambda: self.server_pid() not in (None, old_pid), "a new process", 60)
+        await eventually(self.is_listening, "its port", 90)
+
+    def is_listening(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
     def recorded(self, kind, **wanted):
         """The bodies of the record's entries of that kind, with those values."""
         with Records(self.data) as records:
@@ -71,7 +87,7 @@ class Service:
     ):
         """Not yet connected. With no policy, its channel is not secured."""
         identity = identity or self.identity
-        client = Client(self.endpoint, timeout=30, watchdog_intervall=4)
+        client = Client(self.endpoint, timeout=30, watchdog_intervall=10)
         client.application_uri = identity.uri
         if user:
             client.set_user(user)
@@ -84,8 +100,14 @@ class Service:
 
     @contextlib.asynccontextmanager
     async def hmi(self, user, line="water", **keywords):
-        async with await self.client(user, **keywords) as client:
-            yield Hmi(client, await client.get_namespace_index("urn:fuelctl"), line)
+        async with working(await self.client(user, **keywords), line) as hmi:
+            yield hmi
+
+
+@contextlib.asynccontextmanager
+async def working(client, line="water"):
+    async with client:
+        yield Hmi(client, await client.get_namespace_index("urn:fuelctl"), line)
 
 
 @contextlib.contextmanager
@@ -93,7 +115,11 @@ def serving(folder, lines=("water",), start=True, users=USERS, **opcua):
     port = rig.free_port()
     site = {"opcua": {"endpoint": f"opc.tcp://127.0.0.1:{port}", **opcua}}
     setups = [small_line(name, seed) for seed, name in enumerate(lines, 1)]
-    with rig.stand(folder, *setups, site=site) as stand:
+    # The stand runs on a thread of this process, and a long collection would silence its devices.
+    gc.collect()
+    gc.freeze()
+    with contextlib.ExitStack() as exits, rig.stand(folder, *setups, site=site) as stand:
+        exits.callback(gc.unfreeze)
         service = Service(folder, stand, port)
         if users:
             TrustList(service.data).add(service.identity.certificate.read_bytes())
@@ -103,6 +129,34 @@ def serving(folder, lines=("water",), start=True, users=USERS, **opcua):
             if start:
                 service.start()
             yield service
+
+
+def serving_at_rest(folder, lines):
+    """For a fixture whose tests must neither move a valve nor upset the server."""
+    with serving(folder, lines) as service:
+        server_pid = service.server_pid()
+        yield service
+        assert service.server_pid() == server_pid, "the OPC UA process had to be restarted"
+        assert not any(change.outputs_on for change in service.stand.line().output_log)
+        assert "Traceback" not in service.process.stderr
+
+
+@contextlib.asynccontextmanager
+async def channel(service, *args, **keywords):
+    """A client with an open channel and no session."""
+    client = await service.client(*args, **keywords)
+    await client.connect_socket()
+    try:
+        await client.send_hello()
+        await client.open_secure_channel()
+        yield client
+    finally:
+        client.disconnect_socket()
+
+
+async def log_in(service, *args, **keywords):
+    async with service.hmi(*args, **keywords) as hmi:
+        return await hmi.call("Site.WhoAmI")
 
 
 class Hmi:

@@ -5,6 +5,7 @@ import gzip
 import json
 import os
 import shutil
+import signal
 import ssl
 import subprocess
 from datetime import UTC, datetime, timedelta
@@ -26,6 +27,7 @@ from tests.system.service_rig import (
     eventually,
     serving,
     synchronous,
+    working,
 )
 
 Ids = ua.ObjectIds
@@ -99,6 +101,7 @@ async def test_a_fill_by_methods(tmp_path):
             await otto.arm()
             await otto.call("Start")
             await otto.wait_for("DeliveredKg", lambda kg: kg > 0.3, timeout_s=90)
+            await viewer.wait_for("UncertaintyKg", lambda kg: kg > 0, timeout_s=5)
             await olga.call("Hold")
             assert (await viewer.read("State"), await viewer.read("ValvesOpen")) == ("held", [])
             with pytest.raises(errors.BadUserAccessDenied):
@@ -118,7 +121,7 @@ async def test_a_fill_by_methods(tmp_path):
             # No step of the weight comes near the deadband, and yet the client follows it all.
             await eventually(lambda: weights.samples[-1].Value.Value == delivered_kg, "the weight")
             seen_kg = [sample.Value.Value for sample in weights.samples if sample.Value.Value]
-            assert len({round(kg, 1) for kg in seen_kg}) > 15
+            assert len({round(kg, 1) for kg in seen_kg}) > 8
 
             await check_history(viewer, began, delivered_kg)
             await viewer.wait_for("Site.RecentResults", lambda text: "in_tolerance" in text)
@@ -140,7 +143,7 @@ async def check_history(hmi, began, delivered_kg):
     assert len(history) > 30
     assert all(a.SourceTimestamp < b.SourceTimestamp for a, b in pairwise(history))
     states = [each.Value.Value for each in await hmi.node("State").read_raw_history(began, until)]
-    assert {"armed", "coarse", "held", "complete"} <= set(states)
+    assert {"armed", "fine", "held", "complete"} <= set(states)
 
 
 async def check_certificate(hmi, fill_id):
@@ -153,12 +156,14 @@ async def check_certificate(hmi, fill_id):
 
 
 @synchronous
-async def test_a_fill_by_tags_alone(tmp_path):
-    with serving(tmp_path) as service:
+async def test_a_fill_by_tags_alone_that_outlives_the_opcua_process(tmp_path):
+    with serving(tmp_path, operator_timeout_s=120.0) as service:
         line = service.stand.line()
+        # Made now: loading its key would hold up the stand's thread in the middle of the fill.
+        later = await service.client("otto")
         async with service.hmi("otto") as hmi:
             await hmi.node("Recipe").write_value("water")
-            await hmi.node("RequestedKg").write_value(3.5)
+            await hmi.node("RequestedKg").write_value(1.2)
             await hmi.wait_until_available("Arm")
             assert await hmi.tag("Arm") == "ok"
             assert await hmi.tag("Start") == "ok"
@@ -179,9 +184,11 @@ async def test_a_fill_by_tags_alone(tmp_path):
             await hmi.wait_until_available("Resume")
             assert await hmi.tag("Resume") == "ok"
 
+        await service.restart_server(signal.SIGKILL)
+        async with working(later) as hmi:
             await hmi.wait_for("State", "complete", timeout_s=100)
-            assert await hmi.read("Outcome") == "in_tolerance"
-            assert line.true_kg == pytest.approx(3.5, abs=0.035)
+            assert (await hmi.read("Outcome"), await hmi.read("Holder")) == ("in_tolerance", "otto")
+            assert line.true_kg == pytest.approx(1.2, abs=0.024)
 
 
 @pytest.mark.skipif(

@@ -16,13 +16,8 @@ from tests.system.service_rig import Listener, eventually, serving, synchronous
 SILENT = "BadNoCommunication"
 
 
-async def until_serving_again(service, old_pid):
-    def listening():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", service.port)) == 0
-
-    await eventually(lambda: service.server_pid() not in (None, old_pid), "a new process", 60)
-    await eventually(listening, "its port", 90)
+def about(pid, what):
+    return Path(f"/proc/{pid}/{what}").read_text()
 
 
 def drain(notices):
@@ -52,15 +47,12 @@ async def test_the_scan_outlives_its_server_and_no_value_outlives_the_scan(tmp_p
         certificate = server_certificate_path(service.data)
         assert stat.S_IMODE(certificate.with_suffix(".pem").stat().st_mode) == 0o600
         first_certificate = certificate.read_bytes()
-        maps = Path(f"/proc/{service.process.popen.pid}/maps").read_text()
-        assert not any(heavy in maps for heavy in ("scipy", "matplotlib", "cryptography"))
+        maps = about(service.process.popen.pid, "maps")
+        assert not any(heavy in maps for heavy in ("/scipy/", "matplotlib", "cryptography"))
 
-        for blow in (signal.SIGSTOP, signal.SIGKILL):
-            pid = service.server_pid()
-            os.kill(pid, blow)
-            drain(notices)
-            await eventually(lambda: "WATCHDOG=1" in drain(notices), "the scan to go on")
-            await until_serving_again(service, pid)
+        await service.restart_server(signal.SIGSTOP)
+        drain(notices)
+        await eventually(lambda: "WATCHDOG=1" in drain(notices), "the scan's sign of life")
         assert service.stand.line().device("io").watchdog == "running"
         assert certificate.read_bytes() == first_certificate
 
@@ -93,7 +85,7 @@ async def test_the_scan_outlives_its_server_and_no_value_outlives_the_scan(tmp_p
 
 def has_ended(pid):
     try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
+        return about(pid, "stat").rpartition(")")[2].split()[0] == "Z"
     except OSError:
         return True
 

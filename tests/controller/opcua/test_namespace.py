@@ -1,0 +1,57 @@
+import asyncio
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+from asyncua import Server, ua
+
+from controller.config.site import load_site
+from controller.opcua import nodes
+from controller.opcua.nodeset import export
+
+ROOT = Path(__file__).parents[3]
+SITE_MEMBERS = (*nodes.SITE_VARIABLES, *nodes.SITE_METHODS)
+LINE_MEMBERS = (*nodes.LINE_VARIABLES, *nodes.LINE_METHODS)
+
+
+def test_the_nodeset_loads_into_another_server_with_every_node(tmp_path):
+    site, path = load_site(ROOT / "deploy/examples/water/site.toml"), tmp_path / "nodes.xml"
+    (line,) = site.lines
+    path.write_bytes(asyncio.run(export(site)))
+    assert ElementTree.parse(path).find("{*}Models/{*}Model").get("ModelUri") == "urn:fuelctl"
+
+    async def check():
+        server = Server()
+        await server.init()
+        imported = {node.Identifier for node in await server.import_xml(path)}
+        assert {f"Site.{member.name}" for member in SITE_MEMBERS} <= imported
+        assert {f"{line}.{member.name}" for member in LINE_MEMBERS} <= imported
+        assert f"{line}.Conditions.emergency_stop" in imported
+        index = await server.get_namespace_index("urn:fuelctl")
+
+        async def read(*names):
+            path = [f"{index}:{line}", f"{index}:{names[0]}", f"0:{names[1]}"]
+            return await (await server.nodes.objects.get_child(path)).read_value()
+
+        assert (await read("DeliveredKg", "EngineeringUnits")).UnitId == 4933453
+        capacity_kg = site.lines[line].scale.capacity_kg
+        assert await read("DeliveredKg", "EURange") == ua.Range(0, capacity_kg)
+        assert [each.Name for each in await read("Arm", "InputArguments")] == [
+            "recipe",
+            "target_kg",
+        ]
+
+    asyncio.run(check())
+
+
+def documented(heading):
+    text = (ROOT / "docs/opcua.md").read_text(encoding="utf-8")
+    section = text.split(f"\n### {heading}\n")[1].split("\n#")[0]
+    first_cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
+    return sorted(name for cell in first_cells for name in re.findall(r"`(\w+)[`(]", cell))
+
+
+def test_the_manual_lists_every_node_and_no_other():
+    line = documented("A line's variables") + documented("A line's methods")
+    assert sorted(line) == sorted(member.name for member in LINE_MEMBERS)
+    assert documented("The site") == sorted(member.name for member in SITE_MEMBERS)

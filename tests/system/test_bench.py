@@ -1,0 +1,13 @@
+"""That the benchmark runs and measures. Its figures depend on the machine, so none is judged."""
+
+from tests.system import rig
+
+
+def test_the_benchmark_loads_the_service_and_reports():
+    done = rig.fuelsim("bench", "--seconds", "15", "--json", timeout_s=200)
+    figures = done.json
+    assert done.returncode == (0 if figures["targets_met"] else 1)
+    assert figures["scans"] > figures["missed_scans"] >= 0
+    for name in ("lateness_p99_ms", "bare_loop_p99_ms", "reading_to_write_p99_ms", "logins"):
+        assert figures[name] > 0
+    assert "Traceback" not in done.stderr
