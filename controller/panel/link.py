@@ -4,8 +4,7 @@ import asyncio
 import contextlib
 import gzip
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from pathlib import Path
@@ -20,10 +19,13 @@ from asyncua.crypto.security_policies import SecurityPolicyAes256Sha256RsaPss
 from asyncua.ua import uaerrors
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.uaerrors._base import UaError, UaStatusCodeError
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from controller.access.identity import Identity
 from controller.panel.nodes import HEARTBEAT, NAMESPACE, Sample, sample, watched
 
+_POLICY: Callable[..., Any] = SecurityPolicyAes256Sha256RsaPss
 _PUBLISH_MS = 150
 _CONNECT_S = 10.0
 _COMMAND_S = 10.0
@@ -33,13 +35,24 @@ _TREND = timedelta(minutes=30)
 _TREND_POINTS = 3000
 
 
-@dataclass(frozen=True)
 class Controller:
     """Where the controller is, and how each side knows the other."""
 
-    endpoint: str
-    server_certificate: Path
-    identity: Identity
+    def __init__(self, endpoint: str, server_certificate: Path, identity: Identity) -> None:
+        self.endpoint = endpoint
+        self.uri = identity.uri
+        self._server_certificate = server_certificate
+        self._certificate = x509.load_der_x509_certificate(identity.certificate.read_bytes())
+        # Loaded once: checking a key stalls the process, and with it everyone's live values.
+        self._key = load_pem_private_key(identity.key.read_bytes(), password=None)
+
+    def security(self) -> Any:
+        """The server's certificate is pinned, so that no password goes to any other."""
+        try:
+            server = x509.load_der_x509_certificate(self._server_certificate.read_bytes())
+        except (OSError, ValueError) as error:
+            raise LinkError(Trouble.NO_CERTIFICATE) from error
+        return _POLICY(server, self._certificate, self._key, ua.MessageSecurityMode.SignAndEncrypt)
 
 
 class Trouble(StrEnum):
@@ -93,7 +106,7 @@ class Link:
         self._controller_time = datetime.now(UTC)
         self._client = Client(controller.endpoint, _CERTIFICATE_S, watchdog_intervall=_SILENCE_S)
         self._client.name = self._client.description = "fuelctl panel"
-        self._client.application_uri = controller.identity.uri
+        self._client.application_uri = controller.uri
         self._client.session_timeout = 30_000
         self._client.set_user(user)
         self._client.set_password(password)
@@ -104,7 +117,8 @@ class Link:
         return connected and time.monotonic() - self._heard_s < _SILENCE_S
 
     async def open(self) -> None:
-        await self._secure()
+        self._client.security_policy = self._controller.security()
+        self._client.uaclient.set_security(self._client.security_policy)
         try:
             with _as_link_error():
                 async with asyncio.timeout(_CONNECT_S):
@@ -163,19 +177,6 @@ class Link:
 
     def status_change_notification(self, _: object) -> None:
         self._heard_s = 0.0
-
-    async def _secure(self) -> None:
-        identity = self._controller.identity
-        try:
-            await self._client.set_security(
-                SecurityPolicyAes256Sha256RsaPss,
-                identity.certificate,
-                identity.key,
-                # Pinned, so that no password goes to any other server.
-                server_certificate=str(self._controller.server_certificate),
-            )
-        except (OSError, ValueError) as error:
-            raise LinkError(Trouble.NO_CERTIFICATE) from error
 
     async def _subscribe(self) -> None:
         self._namespace = (await self._client.get_namespace_array()).index(NAMESPACE)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import secrets
 import socket
 from pathlib import Path
@@ -49,6 +50,7 @@ async def _run(stand: LiveStand, endpoint: str, port: int) -> None:
     passwords["trainee"] = _add_user(data, "trainee", Role.OPERATOR)
     app = make_app(Controller(endpoint, server_certificate_path(data), identity))
     add_trainer_page(app, stand)
+    gc.freeze()  # the stand-ins share this process, and a long collection would silence them
     async with listening(app, _HOST, port) as address:
         service = Service(stand, data)
         try:

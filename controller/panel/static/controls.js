@@ -41,7 +41,7 @@ export function drawControls(line, showCertificate) {
   );
   const reasons = [...new Set(commands.map(({ why }) => why).filter(Boolean))].map((why) => {
     const names = commands.filter((command) => command.why === why).map(({ label }) => label);
-    return say("notice.unavailable", { command: names.join(", "), why });
+    return say("notice.unavailable", { command: names.join(" / "), why });
   });
   // There is room for one of the two, and what stands in the way matters more.
   $("#guidance").hidden = state === "idle" || state === "armed" || reasons.length > 0;

@@ -29,7 +29,7 @@ export function drawSteps(line) {
 
 export function drawLoad(line) {
   $("#load").hidden = !line.loading;
-  setText($("#load-recipe"), line.loading ? line.get("ActiveRecipe") : "");
+  setText($("#load-recipe"), line.loading ? `${say("plan.recipe")} ${line.get("ActiveRecipe")}` : "");
   $("#legend").hidden = !line.loading;
   if (!line.loading) return;
   const { decimals } = line;

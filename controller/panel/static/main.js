@@ -94,6 +94,8 @@ function draw() {
   } else if (view === "fills") {
     drawFills(showCertificate);
   }
+  // Marks that blink together are read as one sign.
+  for (const blink of document.getAnimations()) blink.startTime = 0;
 }
 
 async function logIn(event) {

@@ -6,7 +6,7 @@ import { duration, plain, say } from "./words.js";
 const MOST_POINTS = 4000;
 // Each splits into four round times.
 const SPANS_S = [20, 40, 60, 120, 240, 480, 720, 1200, 2400, 3600, 7200, 14400];
-const CUTS = ["fine", "settling", "topping_up", "held", "aborted"];
+const CUTS = ["fine", "settling", "held", "aborted"];
 // A longer silence is drawn as a gap, not as a line.
 const GAP_S = 3;
 
@@ -89,9 +89,10 @@ export function drawTrend(line) {
     rule(target, "target"),
     ...cuts.map(({ s }) => upright(s, "cut")),
     // Only the latest is named: top-ups come too close together for more.
-    ...cuts.slice(-1).map(({ s, cut }) => {
-      const side = x(s) > (left + right) / 2 ? -1 : 1;
-      const label = { x: x(s) + 0.3 * side * rem, y: bottom - 0.4 * rem, "text-anchor": side < 0 ? "end" : "start" };
+    ...cuts.slice(-1).map(({ s, kg, cut }) => {
+      const side = x(s) > left + 6 * rem ? -1 : 1;
+      const clearOfCurve = y(kg) > bottom - 2.5 * rem ? y(kg) - 1.5 * rem : bottom - 0.4 * rem;
+      const label = { x: x(s) + 0.3 * side * rem, y: Math.min(clearOfCurve, bottom), "text-anchor": side < 0 ? "end" : "start" };
       return svg("text", label, say(`state.${cut}`));
     }),
     svg("path", { class: "curve", d: curve.join(""), "clip-path": "url(#plot)" }),
