@@ -1,0 +1,47 @@
+# Each target sets up what it needs in .venv, and touches nothing outside this folder.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+NODE_CLIENT := tests/system/node
+
+.PHONY: demo panel install test test-unit test-system lint
+
+demo: install
+	$(BIN)/fuelsim demo
+
+panel: install
+	$(BIN)/fuelsim demo --panel
+
+install: .venv/installed
+
+test: test-unit test-system
+
+test-unit: .venv/installed-dev
+	$(BIN)/pytest --ignore tests/system --numprocesses auto
+
+# These run in real time and mostly wait, so more run at once than a small PC has cores.
+test-system: .venv/installed-dev $(if $(shell command -v npm),$(NODE_CLIENT)/node_modules)
+	$(BIN)/pytest tests/system --numprocesses 4 --dist loadgroup
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
+		"fuelctl needs Python 3.11 or newer: name one with make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable '.[dev]'
+	@touch .venv/installed $@
+
+# If this fails, the one test that needs it says that it was skipped.
+$(NODE_CLIENT)/node_modules: $(NODE_CLIENT)/package-lock.json
+	-npm ci --prefix $(NODE_CLIENT) --ignore-scripts --no-audit --no-fund --loglevel error
