@@ -1,6 +1,7 @@
 """What every command shares: options, output streams and exit status."""
 
 import importlib
+import io
 import json
 import sys
 from collections.abc import Mapping
@@ -59,6 +60,9 @@ def run(program: str, summary: str, modules: Mapping[str, str]) -> None:
     ) -> None:
         pass
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show a name or a symbol must not cost the whole line.
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Only the command asked for is imported, which keeps heavy libraries out of the scan's process.
     asked = modules.get(sys.argv[1]) if len(sys.argv) > 1 else None
     for module in [asked] if asked else dict.fromkeys(modules.values()):

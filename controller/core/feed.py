@@ -12,6 +12,8 @@ from controller.core.trend import Course, Trend
 
 COARSE_OVER_FINE = 20  # the most that is assumed of a coarse feed that has not been seen
 _UNSEEN_FEED_S = 30  # an unseen first feed is assumed to need this long for the whole load
+LEAST_FEED_S = 10  # a feed that passes the whole load sooner is too fast for it
+_SMALL_LOAD = 0.08  # of the scale's capacity
 _USUAL_COARSE_OVER_FINE = 8
 _LAG_FIT_S = 1.5
 _FINE_FEED_S = 8  # long enough to measure the fine flow afresh
@@ -45,6 +47,8 @@ class Feed:
         self.wobble_kg = wobble_kg
         self.trim = frozenset({Valve.FINE if Valve.FINE in stand.valves else Valve.COARSE})
         self.full = self.trim | {Valve.COARSE}
+        # The slowest feed of such a stand, or for such a load, may be too fast to start on.
+        self.needs_sounding = self.full == self.trim or target_kg < _SMALL_LOAD * stand.capacity_kg
         self.valves: frozenset[Valve] = frozenset()
         self.began_s = start.time_s
         self.opened_s: float | None = None  # when a feed valve first opened
@@ -164,7 +168,8 @@ class Feed:
             return 0.0, 0.0
         trim, error = learnt.trim_kg_per_s, learnt.trim_error_kg_per_s
         if trim is None:
-            trim = error = self._target_kg / _UNSEEN_FEED_S / 2
+            whole_s = LEAST_FEED_S if self.needs_sounding else _UNSEEN_FEED_S
+            trim = error = self._target_kg / whole_s / 2
         coarse = learnt.coarse_kg_per_s
         if valves == self.trim:
             if coarse is not None and error > 0.15 * trim:

@@ -210,8 +210,9 @@ class FeedWatch:
         course = feed.course
         still_s = time_s - max(self.changed_s, (feed.opened_s or 0.0) + feed.late_s)
         if still_s > _FROZEN_S:
-            sure = course if time_s > feed.visible_s or feed.reduced else feed.previous
-            sure_kg_per_s = sure.kg_per_s - sure.error_kg_per_s
+            courses = [course] if time_s > feed.visible_s or feed.reduced else []
+            courses += [] if feed.reduced else [feed.previous]
+            sure_kg_per_s = max(sure.kg_per_s - sure.error_kg_per_s for sure in courses)
             if sure_kg_per_s * still_s > _FROZEN_DIVISIONS * division_kg:
                 found[AlarmCode.SCALE_FROZEN] = f"one reading for {still_s:.1f} s, with feed open"
                 return

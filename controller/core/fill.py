@@ -152,6 +152,7 @@ class Fill:
         self._serial += 1
         progress = {
             "format": PROGRESS_FORMAT,
+            "running": self.run is not None,
             "aborted": self.aborted,
             "supply_kg": self._supply_kg,
             "alarms": [code.value for code in self.alarms],

@@ -72,8 +72,11 @@ class Line:
         if self._checkpoint is not None:
             # Restored again, because only now is the time known.
             self._restore(self._checkpoint)
+            running = self._checkpoint.progress["running"]
             self._checkpoint = None
-            found[AlarmCode.RESTARTED] = "the valves were left to the watchdog"
+            found[AlarmCode.RESTARTED] = (
+                "the valves were left to the watchdog" if running else "the fill was held then"
+            )
         for code in sorted(scan.host_faults & HOST_ALARMS):
             if code not in _WHILE_RUNNING or self.state in RUNNING:
                 found[code] = ""

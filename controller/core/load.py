@@ -193,7 +193,9 @@ class Load:
         metered = self.metered(now_s)
         room_kg = recipe.target_kg + recipe.tolerance_kg - metered.delivered_kg - metered.doubt_kg
         open_s = (learnt.lag_s or stand.scale_delay_s) + stand.valve_travel_s + 0.2
-        return learnt.stuck_kg_per_s * open_s + self.wobble_kg <= room_kg
+        # The flow may be a mere bound, but all that it passed last time has been weighed.
+        passed_kg = metered.delivered_kg + metered.doubt_kg + recipe.prime_kg
+        return min(learnt.stuck_kg_per_s * open_s, 2 * passed_kg) + self.wobble_kg <= room_kg
 
     def close(self, now_s: float, found: Conditions) -> None:
         """End the segment on the best that is known."""

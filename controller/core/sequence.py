@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 
 from controller.core.alarm_table import AlarmCode, Conditions
 from controller.core.dosing import Doser
-from controller.core.feed import COARSE_OVER_FINE
+from controller.core.feed import COARSE_OVER_FINE, LEAST_FEED_S
 from controller.core.feed_watch import FeedWatch
 from controller.core.instruments import Instruments
 from controller.core.load import NO_ROOM_TO_TRY, Load
@@ -145,7 +145,7 @@ class Run:
     def _feed(self) -> Steps[None]:
         """Run the feeds that there is room for, and stop short of the aim."""
         learnt, feed = self._load.learnt, self._watch.feed
-        if feed.full == feed.trim and learnt.trim_kg_per_s is None and not learnt.sounded:
+        if feed.needs_sounding and learnt.trim_kg_per_s is None and not learnt.sounded:
             yield from self._sound()
             feed = self._watch.feed
         coarse = feed.full != feed.trim and self._has_room(learnt.coarse_kg_per_s)
@@ -167,17 +167,21 @@ class Run:
         yield from self._enter(State.SETTLING)
 
     def _sound(self) -> Steps[None]:
-        """With no fine valve to start on, one short pulse shows that the feed suits the load."""
+        """One short pulse shows whether the slowest feed suits the load."""
         before_kg = self._settled.delivered_kg
         yield from self._pulse(_SOUNDING_S)
         yield from self._weigh(SHORTEST_WINDOW_S)
         passed_kg = self._settled.delivered_kg - before_kg
-        while self._short_kg < 10 * passed_kg:
+        while self._short_kg + passed_kg < LEAST_FEED_S * passed_kg / _SOUNDING_S:
             self._host.found[AlarmCode.HIGH_FLOW] = (
                 f"{passed_kg:.3g} kg passed in {_SOUNDING_S:g} s, too fast for so small a load"
             )
             yield
-        self._load.learnt.sounded = True
+        learnt, rounding_kg = self._load.learnt, 2 * self._stand.division_kg
+        learnt.sounded = True
+        if passed_kg > 2 * rounding_kg:
+            learnt.trim_kg_per_s = passed_kg / _SOUNDING_S
+            learnt.trim_error_kg_per_s = (passed_kg / 2 + rounding_kg) / _SOUNDING_S
         self._load.carry_on(self._host.now_s)
 
     def _start_slowly(self) -> Steps[bool]:

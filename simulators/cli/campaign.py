@@ -110,10 +110,14 @@ def _show(report: dict[str, Any]) -> None:
         f"Baseline to result took {ratio['mean']:.3f} times as long as coarse feed alone on "
         f"average, and {ratio['max']:.3f} at most.\n"
         f"The stated interval (±{stated['stated_mean_kg']:.3g} kg) held the true mass in "
-        f"{stated['stated_covers_percent']:.1f} % of fills.\n"
-        f"The GUM one (±{stated['gum_mean_kg']:.3g} kg) held it in "
-        f"{stated['gum_covers_percent']:.1f} %, and was {stated['gum_over_needed']:.2f} times as "
-        "wide as 95 % needs."
+        f"{stated['stated_covers_percent']:.1f} % of fills."
     )
+    # The budget allows for a span error, so its width is fairly judged only where there is one.
+    if report["span_error"]:
+        out.print(
+            f"The GUM one (±{stated['gum_mean_kg']:.3g} kg) held it in "
+            f"{stated['gum_covers_percent']:.1f} %, and was {stated['gum_over_needed']:.2f} times "
+            "as wide as 95 % needs."
+        )
     if failed := report["failed_seeds"]:
         out.print(f"NOT IN TOLERANCE: the fills of seeds {', '.join(map(str, failed))}")
