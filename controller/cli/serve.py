@@ -30,7 +30,9 @@ def serve(
     settings = load_site(site)
 
     def announce() -> None:
-        print(f"Serving {', '.join(settings.lines)} at {settings.opcua.endpoint}", flush=True)
+        # In one write, or the log's thread may break into the line.
+        text = f"Serving {', '.join(settings.lines)} at {settings.opcua.endpoint}\n"
+        print(text, end="", flush=True)
 
     async def run() -> None:
         await Service(settings, recipes, data, announce).run()
