@@ -81,4 +81,5 @@ def back_up(records: Records, target: Path) -> None:
     store.make_folder(target)
     with explained(target), closing(sqlite3.connect(target / store.DATABASE_NAME)) as copy:
         database.backup(copy)
+        copy.execute("PRAGMA journal_mode = DELETE")  # so that reading it makes no files beside it
         store.write_head(target, store.last_entry(copy))

@@ -171,6 +171,9 @@ def test_a_backup_verifies_and_overwrites_nothing(folder, tmp_path):
         with pytest.raises(InputError, match="holds a record already"):
             back_up(records, tmp_path / "copy")
     assert check(tmp_path / "copy") == check(folder)
+    assert {p.name for p in (tmp_path / "copy").iterdir()} == {store.DATABASE_NAME, store.HEAD_NAME}
+    append_entry(tmp_path / "copy", "note", {})
+    assert check(tmp_path / "copy").entries == ENTRIES + 1
 
 
 def test_a_backup_does_not_hide_a_shortened_chain(folder, tmp_path):
