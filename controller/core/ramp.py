@@ -1,5 +1,7 @@
 """One pressurisation. With the liquid valves shut, the scale checks the gas meter."""
 
+import math
+
 from controller.core.alarm_table import AlarmCode, Conditions
 from controller.core.instruments import Instruments
 from controller.core.messages import Pressurised, RampSample
@@ -14,7 +16,7 @@ _PLATEAU_S = 10.0
 _LONGEST_S = 1800.0
 _LEAD_IN_S = 2.8
 _SAMPLE_S = 0.08
-_METER_ALLOWANCE = 0.04  # twice the gas meter's published limit
+_METER_ALLOWANCE = 0.03  # the gas meter's published limit, and half as much again
 _HOSE_DIVISIONS = 5
 
 
@@ -81,7 +83,7 @@ class Ramp:
         if order.hose_pull_kg_per_kpa is not None and rise_kpa is not None:
             hose_kg = order.hose_pull_kg_per_kpa * rise_kpa
             allowed_kg = abs(hose_kg) / 4
-        allowed_kg += self._stand.division_kg + 3 * (before.sd_kg + after.sd_kg)
+        allowed_kg += self._stand.division_kg / 3 + 4 * math.hypot(before.sd_kg, after.sd_kg)
         allowed_kg += _METER_ALLOWANCE * abs(gas_kg)
         if abs(weighed_kg - hose_kg - gas_kg) > allowed_kg and not self._missed_gas:
             self._disagree(AlarmCode.GAS_CHECK_FAILED, gas_kg, weighed_kg, found)

@@ -24,7 +24,9 @@ def faults(
     seed: SeriesOption = 1,
     only: Annotated[
         int | None,
-        typer.Option(min=0, help="Run the one fill of this seed, and show its log.", metavar="SEED"),
+        typer.Option(
+            min=0, help="Run the one fill of this seed, and show its log.", metavar="SEED"
+        ),
     ] = None,
     scenario_path: ScenarioOption = None,
     jobs: JobsOption = None,

@@ -31,6 +31,7 @@ class Plant:
         self._transmitter_rng = random.Random(f"transmitter {seed}")
         self._driven: frozenset[str] = frozenset()
         self._faults: dict[FaultKind, tuple[Fault, float]] = {}  # each with the time it ends
+        self._bad_valves: set[tuple[FaultKind, str]] = set()
         self._opening = dict.fromkeys(self.valves, 0.0)
         self._moving = False
         self._passed_kg = 0.0
@@ -78,8 +79,8 @@ class Plant:
 
     def drive(self, outputs_on: frozenset[str]) -> None:
         self._driven = outputs_on
-        if dead := self._faults.get(FaultKind.OUTPUT_DEAD):
-            outputs_on = outputs_on - {dead[0].valve}
+        if self._bad_valves:
+            outputs_on -= {name for kind, name in self._bad_valves if kind is FaultKind.OUTPUT_DEAD}
         self.outputs_on = outputs_on
         moved = [
             name
@@ -120,7 +121,9 @@ class Plant:
         kind = fault.kind
         duration_s = math.inf if fault.duration_s is None else fault.duration_s
         self._faults[kind] = (fault, self.time_s + duration_s)
-        if kind is FaultKind.SCALE_ZEROED:
+        if kind in VALVE_FAULTS:
+            self._bad_valves.add((kind, fault.valve))
+        elif kind is FaultKind.SCALE_ZEROED:
             self._scale.zero()
         elif kind is FaultKind.SCALE_TARED:
             self._scale.tare()
@@ -134,6 +137,7 @@ class Plant:
 
     def clear(self, kind: FaultKind) -> None:
         self._faults.pop(kind, None)
+        self._bad_valves = {bad for bad in self._bad_valves if bad[0] is not kind}
         if kind is FaultKind.SUPPLY_SHORT:
             self._heel_kg = 0.0
         self._apply_faults()
@@ -141,10 +145,9 @@ class Plant:
     def _apply_faults(self) -> None:
         gain_off = FaultKind.GAS_METER_GAIN in self._faults
         self._meter.extra_gain = self._size(FaultKind.GAS_METER_GAIN) if gain_off else 1.0
-        jammed = {(k, fault.valve) for k, (fault, _) in self._faults.items() if k in VALVE_FAULTS}
         for name, valve in self.valves.items():
-            valve.stuck_open = (FaultKind.VALVE_STUCK_OPEN, name) in jammed
-            valve.stuck_shut = (FaultKind.VALVE_STUCK_SHUT, name) in jammed
+            valve.stuck_open = (FaultKind.VALVE_STUCK_OPEN, name) in self._bad_valves
+            valve.stuck_shut = (FaultKind.VALVE_STUCK_SHUT, name) in self._bad_valves
         self.drive(self._driven)
 
     def _size(self, kind: FaultKind) -> float:

@@ -47,10 +47,9 @@ class Trial(NamedTuple):
 
 def run_fill(campaign: Campaign, seed: int) -> Trial:
     spec = draw(campaign.case, seed, span_error=campaign.span_error)
-    rig = Rig(
-        plant := Plant(looped := replace(spec, pressure_loop=campaign.pressure_loop), seed),
-        stand := stand_for(looped),
-    )
+    fitted = replace(spec, pressure_loop=campaign.pressure_loop)
+    plant, stand = Plant(fitted, seed), stand_for(fitted)
+    rig = Rig(plant, stand)
     order, fit = Order(f"seed-{seed}", recipe_for(spec)), None
     if campaign.calibrated:
         fit = calibrate(rig)
@@ -68,10 +67,9 @@ def run_fill(campaign: Campaign, seed: int) -> Trial:
     return Trial(
         seed,
         results[0].outcome.value if results else rig.line.state.value,
-        *(
-            100 * (true_kg / spec.target_kg - 1)
-            for true_kg in (plant.stage_kg, others.plain_threshold_kg, others.scale_only_kg)
-        ),
+        product_percent=100 * (plant.stage_kg / spec.target_kg - 1),
+        plain_threshold_percent=100 * (others.plain_threshold_kg / spec.target_kg - 1),
+        scale_only_percent=100 * (others.scale_only_kg / spec.target_kg - 1),
         time_ratio=took_s / others.coarse_only_s,
         misread_kg=metered.delivered_kg - plant.stage_kg,
         uncertainty_kg=budget.uncertainty_kg,

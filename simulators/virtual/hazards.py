@@ -1,5 +1,6 @@
 """What a seed draws for one faulted fill: the stand, the load, and what goes wrong when."""
 
+import math
 import random
 from dataclasses import dataclass, replace
 
@@ -101,14 +102,14 @@ def _duration_s(kind: FaultKind, rng: random.Random) -> float | None:
     if kind in _AT_ONCE:
         return None
     if kind in _ENDS_BY_ITSELF or (kind in _MAY_PASS and rng.random() < 0.4):
-        return 0.3 * 50 ** rng.random()
+        return 0.3 * math.pow(50, rng.random())
     return None
 
 
 def _size(kind: FaultKind, spec: PlantSpec, rng: random.Random) -> float | None:
     if kind is K.SCALE_LEANT_ON:
         lightest_kg = 1.0 if spec.case == "bench" else 5.0
-        return rng.choice((1, 1, -1)) * lightest_kg * 16 ** rng.random()
+        return rng.choice((1, 1, -1)) * lightest_kg * math.pow(16, rng.random())
     ranges = {
         K.GAS_METER_GAIN: rng.choice(((0.0, 0.7), (1.3, 3.0))),
         K.GAS_TOTAL_WRAP: (0.0, spec.full_scale_slpm / 50),

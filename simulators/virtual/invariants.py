@@ -96,7 +96,5 @@ class Checker:
         if result.outcome is Outcome.IN_TOLERANCE and wrong:
             self.violated("false verdict", f"{true_kg:.4f} kg was called in tolerance")
         if abs(metered.delivered_kg - true_kg) > metered.doubt_kg + recipe.tolerance_kg:
-            self.violated(
-                "load unknown",
-                f"{true_kg:.4f} kg was given as {metered.delivered_kg:.4f} ± {metered.doubt_kg:.4f}",
-            )
+            given = f"{metered.delivered_kg:.4f} ± {metered.doubt_kg:.4f}"
+            self.violated("load unknown", f"{true_kg:.4f} kg was given as {given}")
