@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import ctypes
 import gc
 import logging
 import os
@@ -25,6 +26,13 @@ async def _every(period_s: float, work: Callable[[], Awaitable[None]]) -> None:
         await work()
 
 
+async def _return_memory() -> None:
+    """Closed sessions leave cycles, and holes in the heap that the C library would keep."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 async def _serve(server: StandServer, reader: asyncio.StreamReader, uplink: Uplink) -> None:
     """Serve until the control process has gone. Any fault ends this process, to be restarted."""
     model = server.model
@@ -39,6 +47,7 @@ async def _serve(server: StandServer, reader: asyncio.StreamReader, uplink: Upli
             group.create_task(_every(0.5, model.library.refresh)),
             group.create_task(_every(1.0, server.iserver.review)),
             group.create_task(_every(2.0, model.history.save)),
+            group.create_task(_every(10.0, _return_memory)),
         ]
         with contextlib.suppress(asyncio.IncompleteReadError):
             while True:

@@ -21,6 +21,7 @@ KEPT_S = 30 * 86400
 IDLE_SPACING_S = 10.0
 _UNSAVED_MOST = 50_000
 _MICRO = 1_000_000
+_TUNING = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -256;"
 _SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS samples (
     node TEXT, time_us INTEGER, status INTEGER NOT NULL, value, PRIMARY KEY (node, time_us)
@@ -133,7 +134,7 @@ class History:
             raise InputError(
                 f"{self._path} has format {version}, and this fuelctl reads {FORMAT}. Upgrade it"
             )
-        database.executescript(f"PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; {_SCHEMA}")
+        database.executescript(_TUNING + _SCHEMA)
         return database
 
     def _write(self, rows: list[Row]) -> None:
