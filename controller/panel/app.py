@@ -18,7 +18,7 @@ from controller.panel.guards import (
     session_of,
     set_cookie,
 )
-from controller.panel.link import Controller, Link
+from controller.panel.link import Controller, Link, LinkError
 from controller.panel.nodes import Sample
 from controller.panel.sessions import Session, Sessions
 
@@ -107,7 +107,13 @@ async def trend(request: web.Request) -> web.Response:
 
 @routes.get("/certificate/{fill_id}")
 async def certificate(request: web.Request) -> web.Response:
-    html = await session_of(request).linked().certificate(request.match_info["fill_id"])
+    try:
+        html = await session_of(request).linked().certificate(request.match_info["fill_id"])
+    except LinkError:
+        raise web.HTTPServiceUnavailable(
+            text="No certificate came from the controller. Keep the panel open and try again.\n"
+            "未能从控制器取得证书。请保持面板打开并重试。"
+        ) from None
     if html is None:
         raise web.HTTPNotFound(text="There is no such fill.")
     headers = {"Content-Security-Policy": CERTIFICATE_POLICY}

@@ -65,7 +65,7 @@ window.WebSocket = class {
   constructor() {
     script.send = () => {
       const samples = { ...script.samples, "Site.Heartbeat": [script.beat++, "Good"] };
-      const frame = { user: "otto", role: "operator", trouble: null, samples };
+      const frame = { user: "otto", role: "engineer", trouble: null, samples };
       this.onmessage?.({ data: JSON.stringify(frame) });
     };
     script.timer = setInterval(script.send, 300);
@@ -98,6 +98,7 @@ class ScriptedPanel:
 
     def __init__(self, browser):
         self.commands = []
+        self.refusal = None
         self.page = browser.new_page()
         self.page.add_init_script(_SCRIPT)
         self.page.route("**/*", self._answer)
@@ -120,6 +121,7 @@ class ScriptedPanel:
         if path.startswith("certificate/"):
             route.fulfill(body="<p>Load certificate", content_type="text/html", headers=_SANDBOX)
         elif path.startswith("api/"):
-            route.fulfill(json=[] if "trend" in path else {"csrf": "token", "refusal": None})
+            reply = {"csrf": "token", "refusal": self.refusal}
+            route.fulfill(json=[] if "trend" in path else reply)
         else:
             route.fulfill(path=STATIC / (path.removeprefix("static/") or "index.html"))

@@ -107,3 +107,16 @@ def test_escape_holds_from_inside_a_certificate(panel):
     with panel.page.expect_response("**/api/command"):
         panel.page.keyboard.press("Escape")
     assert panel.commands == [{"line": "fuel", "method": "Hold", "arguments": []}]
+
+
+def test_an_engineer_is_offered_the_override_only_when_it_is_needed(panel):
+    reason = panel.page.get_by_label("Reason to override")
+    panel.page.get_by_role("radio").check()
+    expect(reason).to_be_hidden()
+    panel.refusal = "a calibration is overdue; have an engineer run `fuelctl calibration override`"
+    control(panel.page, "Arm").click()
+    reason.fill("checked with weights")
+    with panel.page.expect_response("**/api/command"):
+        control(panel.page, "Arm").click()
+    assert panel.commands[-1]["method"] == "ArmWithOverride"
+    assert panel.commands[-1]["arguments"] == ["n2o4-flight", 0, "checked with weights"]

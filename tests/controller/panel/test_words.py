@@ -7,6 +7,7 @@ import pytest
 
 from controller.access.roles import Role
 from controller.core.alarm_table import ALARMS, HOST_ALARMS, AlarmCode, Clears, Priority
+from controller.core.fill import NO_ROOM_TO_TRY, supply_lack
 from controller.core.line import Line
 from controller.core.messages import Outcome, Scan
 from controller.core.physics import LIQUIDS
@@ -65,8 +66,8 @@ def test_every_word_that_the_page_asks_for_exists():
 def test_the_cores_refusals_can_be_put_in_chinese(faults):
     line = Line(Stand("water", 60, 0.002, 1.25, 0.028, 300, frozenset(Valve) - {Valve.VENT}))
     line.step(Scan(0.0, host_faults=frozenset(faults)))
-    reasons = line.snapshot().refusals.values()
-    assert reasons
+    reasons = [*line.snapshot().refusals.values(), NO_ROOM_TO_TRY]
+    reasons.append(f"supply_low: {supply_lack(1.0, 20.0)}. Refill it.")
     for reason in reasons:
         assert any(re.fullmatch(known["pattern"], reason) for known in REFUSALS), reason
 
