@@ -39,7 +39,8 @@ class Trial:
 TRIALS = (
     Trial(FaultKind.EMERGENCY_STOP, AlarmCode.EMERGENCY_STOP, 0.1, "io"),
     Trial(FaultKind.SCALE_SILENT, AlarmCode.SCALE_SILENT, 1.0, "scale"),
-    Trial(FaultKind.SCALE_TARED, AlarmCode.SCALE_STEP, 1.0, "scale"),
+    # Not a tare, which is rightly unseen where a driver reads the gross weight.
+    Trial(FaultKind.SCALE_ZEROED, AlarmCode.SCALE_STEP, 1.0, "scale"),
     Trial(FaultKind.SCALE_FROZEN, AlarmCode.SCALE_FROZEN, 3.0, "scale"),
     Trial(FaultKind.GAS_METER_SILENT, AlarmCode.GAS_METER_SILENT, 3.0, "gas_meter"),
     Trial(FaultKind.IO_LINK_LOST, AlarmCode.IO_LINK_LOST, None, "io"),
