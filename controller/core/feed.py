@@ -30,6 +30,7 @@ class Learnt:
     lag_s: float | None = None
     stuck_kg_per_s: float = 0.0  # through a valve that has failed to shut
     sounded: bool = False
+    sound_kg: float = 0.0  # the load up to which the flow is known to have been as it should
 
 
 class Feed:
@@ -84,6 +85,10 @@ class Feed:
         if self.valves == self.trim:
             return self.course.kg_per_s if self.learnt.trim_kg_per_s else 0.0
         return self.learnt.coarse_kg_per_s or _USUAL_COARSE_OVER_FINE * self.previous.kg_per_s
+
+    @property
+    def is_first_flow(self) -> bool:
+        return bool(self.valves) and not self.fitted and self.learnt.trim_kg_per_s is None
 
     @property
     def _longest_lag_s(self) -> float:

@@ -16,6 +16,7 @@ _SURGE = 1.4  # over what the same feed passed before
 _FROZEN_S = 0.6
 _FROZEN_DIVISIONS = 2.5
 _UNSEEN_STILL_S = 4.0  # with no flow known yet, how long the reading may stand still
+_SLOSH_S = 5.0
 _SHARP_S = 0.15
 
 
@@ -35,7 +36,7 @@ class FeedWatch:
         self.stopped = False
         self.hidden_kg = 0.0  # what a scale that froze before this watch began could be hiding
         self.scale_froze = False
-        self.load_kg = self._highest_kg = self._start_kg = feed.course.kg
+        self.load_kg = self._highest_kg = feed.course.kg
         self.changed_s = feed.began_s
         self._scale_kg: float | None = None
         self._pace_kg_per_s = 0.0
@@ -106,17 +107,29 @@ class FeedWatch:
             return
         feed = self.feed
         shut = self._reckon_along(feed.course, now_s)
+        ran_on_kg = 0.0
         if feed.reduced:
             stuck_kg_per_s = feed.previous.kg_per_s
-            high_kg = self._reckon_along(feed.previous, now_s).high_kg
+            stuck = self._reckon_along(feed.previous, now_s)
+            ran_on_kg, high_kg = stuck.likely_kg - stuck.spread_kg, stuck.high_kg
         else:
             stuck_kg_per_s = feed.learnt.stuck_kg_per_s or feed.fastest_kg_per_s()
             high_kg = self._highest_kg + stuck_kg_per_s * (feed.late_s + 0.3)
         feed.learnt.stuck_kg_per_s = stuck_kg_per_s
         low_kg, high_kg = shut.likely_kg - shut.spread_kg, max(high_kg, shut.high_kg)
         self._reckoning = Reckoning(
-            (low_kg + high_kg) / 2, (high_kg - low_kg) / 2, shut.low_kg, high_kg
+            likely_kg=(low_kg + high_kg) / 2,
+            spread_kg=(high_kg - low_kg) / 2,
+            low_kg=shut.low_kg,
+            high_kg=high_kg,
+            upset=Upset.STUCK,
+            ran_on_kg=ran_on_kg,
         )
+
+    def spilt(self, now_s: float) -> None:
+        """Whatever has left the tank since the flow was last seen to be sound may be spilt."""
+        low_kg = self.feed.learnt.sound_kg
+        self._reckoning = replace(self.reckon(now_s), upset=Upset.SURGE, low_kg=low_kg)
 
     def _judge(self, now_s: float, sample: Sample, load_kg: float, found: Conditions) -> None:
         feed, time_s = self.feed, sample.time_s
@@ -134,7 +147,9 @@ class FeedWatch:
         if anchor := self._anchor:
             ahead_kg = load_kg - anchor.at(time_s)
             allowed_kg = 2 * wobble_kg + 0.45 * anchor.kg_per_s + anchor.error_at(time_s)
-            if ahead_kg > allowed_kg:
+            # Slosh dies away, and a spill must be seen while it is small.
+            calm_kg = 1.3 * wobble_kg * (1 - math.exp((feed.moved_s - time_s) / _SLOSH_S))
+            if ahead_kg > allowed_kg - calm_kg:
                 self._surged(now_s, anchor, found)
             elif ahead_kg < -allowed_kg and time_s - self.changed_s < 0.3:
                 found[AlarmCode.NO_FLOW] = f"the flow of {anchor.kg_per_s:.3g} kg/s fell away"
@@ -169,9 +184,7 @@ class FeedWatch:
 
     def _surged(self, now_s: float, course: Course, found: Conditions) -> None:
         found[AlarmCode.HIGH_FLOW] = f"the flow rose well past {course.kg_per_s:.3g} kg/s"
-        reckoning = self._reckon_along(course, now_s)
-        low_kg = min(reckoning.low_kg, course.at(now_s - 1.0) - course.error_at(now_s))
-        self._reckoning = replace(reckoning, upset=Upset.SURGE, low_kg=low_kg)
+        self.spilt(now_s)
 
     def _stepped(self, now_s: float, sample: Sample, load_kg: float, found: Conditions) -> None:
         feed = self.feed
@@ -235,17 +248,14 @@ class FeedWatch:
     def _check_limit(self, time_s: float, found: Conditions) -> None:
         feed = self.feed
         limit_kg_per_s, why = self._recipe.max_flow_kg_per_s or math.inf, "the recipe allows"
-        since_kg = self._start_kg
         known_kg_per_s = _SURGE * sum(feed.expected_flow(feed.valves, drifted=False))
         if known_kg_per_s < limit_kg_per_s and feed.learnt.trim_kg_per_s:
             limit_kg_per_s, why = known_kg_per_s, "this feed has never passed"
-            since_kg = max(feed.previous.at(feed.moved_s - 1.0), since_kg)
         if feed.course.kg_per_s - feed.course.error_kg_per_s > limit_kg_per_s:
             found[AlarmCode.HIGH_FLOW] = (
                 f"{feed.course.kg_per_s:.3g} kg/s, where {why} {limit_kg_per_s:.3g}"
             )
-            reckoning = self._reckon_along(feed.course, time_s)
-            self._reckoning = replace(reckoning, upset=Upset.SURGE, low_kg=since_kg)
+            self.spilt(time_s)
 
     def _renew_anchor(self, now_s: float) -> None:
         feed = self.feed
@@ -254,6 +264,11 @@ class FeedWatch:
         if self._next_anchor is None or now_s - self._next_anchor[0] >= _ANCHOR_AGE_S:
             self._anchor = self._next_anchor[1] if self._next_anchor else feed.course
             self._next_anchor = (now_s, feed.course)
+            # A small surge takes as long to show as the fit takes to bend. A first fine feed has
+            # nothing to be compared with.
+            proven_s = now_s - _ANCHOR_AGE_S - feed.trend.span_s
+            if proven_s > feed.visible_s and (feed.valves == feed.full or feed.reduced):
+                feed.learnt.sound_kg = self._anchor.at(proven_s)
 
     def _reckon_along(self, course: Course, shut_s: float) -> Reckoning:
         feed = self.feed

@@ -29,7 +29,7 @@ class Load:
         self._recipe = recipe = order.recipe
         self._seen = seen
         self.ledger = Ledger(stand, order)
-        self.learnt = Learnt()
+        self.learnt = Learnt(sound_kg=-recipe.prime_kg)
         self.rest = Rest(stand, seen, self.ledger.gas_kg_per_l, recipe.tolerance_kg)
         self.watch: FeedWatch | None = None
         self.settled: Metered | None = self.ledger.booked  # None while liquid is unaccounted for
@@ -116,6 +116,10 @@ class Load:
         seen, watch = self._seen, self.watch
         if watch is not None and AlarmCode.VALVE_STUCK_OPEN in found:
             watch.valve_stuck(now_s)
+        if watch is not None and AlarmCode.PRESSURE_LOW in found and watch.feed.is_first_flow:
+            watch.spilt(now_s)  # pressure that collapses as the feed opens points to a rupture
+        if self.is_open and any(code in found for code in _LEAKS):
+            self._leaked(now_s)
         if AlarmCode.NO_FLOW in found and watch is not None and self._gas_watch is not None:
             self._check_blind(watch, self._gas_watch, found, 1.5 * self._stand.division_kg)
         if AlarmCode.SCALE_FROZEN in found:
@@ -166,8 +170,6 @@ class Load:
         if self.frozen or not self._seen.scale.good:
             return None
         weighing = self.rest.weigh(now_s, SHORTEST_WINDOW_S, found)
-        if self.is_open and any(code in found for code in _LEAKS):
-            self._leaked(now_s)
         if weighing is None:
             return None
         self.stepped, self.last_weighing = False, weighing
@@ -283,10 +285,15 @@ class Load:
         return self.watch.reckon(shut_s)
 
     def _leaked(self, now_s: float) -> None:
-        """The leak may have begun at any time since the last weighing."""
-        reckoning = self._reckon(now_s)
+        """The leak may have begun at any time since a weighing that would have shown it."""
+        reckoning, watch, kg_per_s = self._reckon(now_s), self.watch, self.rest.leak_kg_per_s
         if reckoning.upset != Upset.LEAK:
-            half_kg = self.rest.leak_kg_per_s * self._unweighed_s * 0.6
+            unseen_s = self._unweighed_s
+            if watch is not None and not watch.stopped:
+                unseen_s = now_s - watch.feed.began_s
+            if kg_per_s * SHORTEST_WINDOW_S < 3 * self._stand.division_kg:
+                unseen_s = self._timed(now_s, self.ledger.booked).metering_s
+            half_kg = 0.6 * kg_per_s * unseen_s
             self._reckoning = replace(
                 reckoning,
                 likely_kg=reckoning.likely_kg - half_kg,

@@ -14,6 +14,7 @@ class Upset(StrEnum):
     STEP = "step"  # the weight jumped
     SURGE = "surge"  # more left than the feed passes, and may not have reached the stage
     SAG = "sag"  # less left than the feed passes
+    STUCK = "stuck"  # the flow did not fall when a valve was told to shut
     LEAK = "leak"
 
 
@@ -35,7 +36,7 @@ class Reckoning:
     step_kg: float = 0.0  # the weight jumped by at least this
     jump_kg: float | None = None  # the false load that a sharp step added, such as a tare
     jump_doubt_kg: float = 0.0
-    ran_on_kg: float = 0.0  # after a sag, a load past this shows that the flow had not stopped
+    ran_on_kg: float = 0.0  # a load past this shows that the feed ran on until all was shut
 
     def resolve(self, seen_kg: float | None, slack_kg: float) -> Finding:
         """Decide the load, given what the settled scale makes it."""
@@ -59,6 +60,9 @@ class Reckoning:
         if self.upset == Upset.SAG and seen_kg > self.ran_on_kg:
             # A small weight put on the tank looks just like a feed that falters.
             return _between(seen_kg, max(seen_kg, top_kg))
+        if self.upset == Upset.STUCK and seen_kg < self.ran_on_kg:
+            # Too little for a valve that stayed wide open, so the excess may be a spill.
+            return _between(min(self.likely_kg - self.spread_kg, seen_kg), seen_kg)
         return Finding(seen_kg, 0.0, weighed=True)
 
     def _allows(self, load_kg: float, slack_kg: float) -> bool:

@@ -26,6 +26,7 @@ Steps = Generator[None, None, T]
 
 _BASELINE_WINDOW_S = 10.0
 _LONGEST_WINDOW_S = 60.0
+_LEAK_DIVISIONS = 1.6  # a drift of this much in one weighing does not pass for rest
 _SAVE_S = 10.0
 _SLOW_START_S = 1.5  # of fitted fine feed
 _LONGEST_START_S = 5.0
@@ -172,11 +173,14 @@ class Run:
         yield from self._pulse(_SOUNDING_S)
         yield from self._weigh(SHORTEST_WINDOW_S)
         passed_kg = self._settled.delivered_kg - before_kg
-        while self._short_kg + passed_kg < LEAST_FEED_S * passed_kg / _SOUNDING_S:
-            self._host.found[AlarmCode.HIGH_FLOW] = (
-                f"{passed_kg:.3g} kg passed in {_SOUNDING_S:g} s, too fast for so small a load"
+        most_kg_per_s = min(
+            (self._short_kg + passed_kg) / LEAST_FEED_S,
+            1.5 * (self._recipe.max_flow_kg_per_s or math.inf),
+        )
+        if passed_kg > most_kg_per_s * _SOUNDING_S:
+            yield from self._too_fast(
+                f"{passed_kg:.3g} kg passed in {_SOUNDING_S:g} s, too fast for this load"
             )
-            yield
         learnt, rounding_kg = self._load.learnt, 2 * self._stand.division_kg
         learnt.sounded = True
         if passed_kg > 2 * rounding_kg:
@@ -217,7 +221,7 @@ class Run:
 
     def _top_up(self) -> Steps[None]:
         host, load, recipe = self._host, self._load, self._recipe
-        # A long fill can spare more time for weighing, which also shows a smaller leak.
+        # A long fill can spare more time for weighing.
         window_s = min(max(self._fed_s / 100, SHORTEST_WINDOW_S), 8.0)
         weighing = yield from self._weigh(window_s)
         reckoning = self._watch.reckon(host.now_s)
@@ -255,16 +259,30 @@ class Run:
             yield from self._check_passed(missing_kg, allowed_kg)
             doser.learn(pulse_s, passed_kg, weighing.sd_kg)
         self._move(_NO_FEED, isolation=False)
-        if self._fed_s / 50 > window_s + 1:
-            yield from self._weigh(min(self._fed_s / 50, 20.0))
+        # Long enough to show a leak that could have taken the tolerance since the baseline.
+        drift_kg = _LEAK_DIVISIONS * self._stand.division_kg + weighing.noise_kg
+        last_window_s = drift_kg * self._settled.metering_s / tolerance_kg
+        if last_window_s > window_s:
+            yield from self._weigh(min(last_window_s, _LONGEST_WINDOW_S))
 
     def _check_passed(self, missing_kg: float, allowed_kg: float) -> Steps[None]:
-        """Refuse to make up for liquid that went in unseen."""
+        """Refuse to make up for liquid that went in unseen, or to count any that was spilt."""
         host = self._host
+        if -missing_kg > allowed_kg:
+            yield from self._too_fast(f"{-missing_kg:.3g} kg more left than the feed passes")
         while missing_kg > allowed_kg:
             code = AlarmCode.SCALE_FROZEN if self._stood_still else AlarmCode.NO_FLOW
             host.found[code] = f"the scale shows {missing_kg:.3g} kg less than the feed passes"
             self._load.settled = None
+            yield
+        if missing_kg > -allowed_kg / 2 and self._fed_s:
+            self._load.learnt.sound_kg = self._settled.delivered_kg
+
+    def _too_fast(self, detail: str) -> Steps[None]:
+        self._watch.spilt(self._host.now_s)
+        self._load.settled = None
+        while True:
+            self._host.found[AlarmCode.HIGH_FLOW] = detail
             yield
 
     def _pulse(self, pulse_s: float, hidden_kg: float = 0.0) -> Steps[float]:

@@ -110,12 +110,14 @@ def _size(kind: FaultKind, spec: PlantSpec, rng: random.Random) -> float | None:
     if kind is K.SCALE_LEANT_ON:
         lightest_kg = 1.0 if spec.case == "bench" else 5.0
         return rng.choice((1, 1, -1)) * lightest_kg * math.pow(16, rng.random())
+    if kind is K.LIQUID_LEAK:
+        return 3 * spec.fine_kg_per_s / math.pow(300, rng.random())
+    if kind is K.GAS_LEAK:
+        return 0.8 * spec.full_scale_slpm / math.pow(30, rng.random())
     ranges = {
         K.GAS_METER_GAIN: rng.choice(((0.0, 0.7), (1.3, 3.0))),
         K.GAS_TOTAL_WRAP: (0.0, spec.full_scale_slpm / 50),
         K.HOSE_BURST: (2.0, 5.0),
         K.SUPPLY_SHORT: (0.0, spec.target_kg / 10),
-        K.GAS_LEAK: (0.2 * spec.full_scale_slpm, 0.8 * spec.full_scale_slpm),
-        K.LIQUID_LEAK: (0.3 * spec.fine_kg_per_s, 3 * spec.fine_kg_per_s),
     }
     return rng.uniform(*ranges[kind]) if kind in ranges else None
