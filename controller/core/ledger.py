@@ -1,7 +1,7 @@
 """M = M_scale + L·ρ·β, summed over segments that each start from their own baseline."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from controller.core.messages import Metered
@@ -19,6 +19,11 @@ class GasMark:
 
     scale_loss_kg: float
     gas_kg: float
+
+
+def fields_of(flat: object) -> dict[str, Any]:
+    """`dataclasses.asdict` without its deep copy, which is too slow for a scan."""
+    return dict(vars(flat))
 
 
 class Ledger:
@@ -99,9 +104,9 @@ class Ledger:
 
     def save(self) -> dict[str, Any]:
         return {
-            "booked": asdict(self.booked),
-            "baseline": self.baseline and asdict(self.baseline),
-            "distrust_from": self.distrust_from and asdict(self.distrust_from),
+            "booked": fields_of(self.booked),
+            "baseline": self.baseline and fields_of(self.baseline),
+            "distrust_from": self.distrust_from and fields_of(self.distrust_from),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:

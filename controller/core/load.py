@@ -1,6 +1,6 @@
 """Knowing how much has gone in: the ledger, the watches on it, and what survives a crash."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from controller.core.alarm_table import AlarmCode, Conditions
@@ -9,7 +9,7 @@ from controller.core.feed_watch import FeedWatch
 from controller.core.gas_total import GasTotal
 from controller.core.gas_watch import GasWatch
 from controller.core.instruments import Instruments
-from controller.core.ledger import GasMark, Ledger
+from controller.core.ledger import GasMark, Ledger, fields_of
 from controller.core.messages import Metered, Pressurised
 from controller.core.physics import ATMOSPHERE_KPA, gas_per_liquid
 from controller.core.reckoning import Finding, Reckoning, Upset
@@ -227,10 +227,10 @@ class Load:
                 )
         return {
             "ledger": self.ledger.save(),
-            "learnt": asdict(self.learnt),
-            "reckoning": reckoning and asdict(reckoning),
-            "gas_total": asdict(self._seen.gas_total),
-            "gas_heard": self._gas_watch and asdict(self._gas_watch.last_heard),
+            "learnt": fields_of(self.learnt),
+            "reckoning": reckoning and fields_of(reckoning),
+            "gas_total": fields_of(self._seen.gas_total),
+            "gas_heard": self._gas_watch and fields_of(self._gas_watch.last_heard),
             "ullage_gas_kg": self._ullage_gas_kg,
             "wobble_kg": self.wobble_kg,
             "pressure_kpa": self._seen.pressure_kpa if running else self._stop_kpa,
