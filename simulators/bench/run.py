@@ -59,6 +59,7 @@ def run_bench(folder: Path, seconds: float, soak: bool, tell: Callable[[float], 
         pid = stack.enter_context(_service(stand, data, log))
         # Real instruments have processors of their own, so their stand-ins must not lag.
         shorten_pauses()
+        take_short_turns()
         stand.line().call(lambda _: take_short_turns())
 
         until_s, viewer = time.monotonic() + seconds, replace(operator, user=Role.VIEWER.value)

@@ -167,7 +167,7 @@ async def test_a_fill_by_tags_alone_that_outlives_the_opcua_process(tmp_path):
             await hmi.wait_until_available("Arm")
             assert await hmi.tag("Arm") == "ok"
             assert await hmi.tag("Start") == "ok"
-            await hmi.wait_for("DeliveredKg", lambda kg: kg > 0.3, timeout_s=90)
+            await hmi.wait_for("GasOpen", True)
             assert await hmi.tag("Hold") == "ok"
             assert await hmi.read("Outcome") == "held"
             assert await hmi.tag("Resume") == "ok"

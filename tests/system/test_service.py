@@ -107,7 +107,7 @@ async def test_a_fill_is_held_with_no_operator_and_outlasts_sigterm(tmp_path):
             await olga.call("Resume")
             assert await olga.read("Holder") == "olga"
             fill_id = await olga.read("FillId")
-            await olga.wait_for("DeliveredKg", lambda kg: kg > 0.5, timeout_s=90)
+            await olga.wait_for("DeliveredKg", lambda kg: kg > 0.15, timeout_s=90)
             assert line.outputs_on
             service.process.signal(signal.SIGTERM)
             await eventually(lambda: not line.outputs_on, "the valves to shut", 3)

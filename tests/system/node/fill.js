@@ -77,7 +77,7 @@ await call(
   { dataType: DataType.Double, value: 0 },
 );
 await call("Start");
-await until("liquid", async () => (await read("DeliveredKg")) > 0.3);
+await until("gas", async () => (await read("GasFlowSlpm")) > 1);
 await call("Hold");
 await available("Resume");
 await call("Resume");
