@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import fcntl
+import gc
 import subprocess
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -60,6 +61,7 @@ class LiveStand:
             self._rehearse(scenario)
 
     def __enter__(self) -> Self:
+        gc.freeze()  # a full collection of a large program would look like silent devices
         self._thread.start()
         self._ready.result()
         return self

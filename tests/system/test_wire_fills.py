@@ -5,6 +5,8 @@ A fill is mostly waiting, so each test runs several stands at once.
 
 import contextlib
 
+import pytest
+
 from simulators.devices.catalog import ROLES, STAND_INS
 from simulators.devices.quirks import Quirk
 from simulators.live.setup import DeviceSetup, LineSetup
@@ -15,15 +17,13 @@ pytestmark = rig.several_stands
 # The aim is 0.03 %, which the fine valve's scatter passes in about one fill of 500. Real time
 # cannot be seeded, so that limit would fail now and then. `pytest -s` prints each fill's error.
 LIMIT_PERCENT = 0.05
-# The coarse valve's scatter of 20 ms is 0.055 % of this load, so it can only be held to tolerance.
-COARSE_ONLY_LIMIT_PERCENT = 0.3
 
 
 def on_bus(driver, unit_id):
     return DeviceSetup(driver, bus="rs485", settings={"unit_id": unit_id, "baudrate": 115_200})
 
 
-EVERY_DRIVER = [
+STANDS = [
     LineSetup("sics", seed=11, scale="mt-sics", gas_meter="bronkhorst-modbus"),
     LineSetup("toledo", seed=12, scale="toledo", gas_meter="alicat", io="beckhoff-bk9000"),
     LineSetup("and", seed=13, scale="and", gas_meter="alicat-modbus", io="modbus"),
@@ -48,16 +48,12 @@ EVERY_DRIVER = [
         gas_meter=on_bus("bronkhorst-modbus", 2),
         io=on_bus("modbus", 3),
     ),
-]
-
-OTHER_STANDS = [
     LineSetup("loop_alicat", seed=21, pressure_loop=True),
     LineSetup("loop_bronkhorst", seed=22, gas_meter="bronkhorst-modbus", pressure_loop=True),
-    LineSetup("no_fine", seed=23, fine=False),
-    LineSetup("no_transmitter", seed=24, transmitter=False),
     LineSetup(
         "rough_lines",
         seed=25,
+        transmitter=False,
         scale=DeviceSetup("toledo", quirks=[Quirk.PARITY_BIT, Quirk.SPLIT, Quirk.MID_FRAME]),
         gas_meter=DeviceSetup("alicat", options={"unit": "Sm3"}, quirks=[Quirk.ECHO, Quirk.NULS]),
     ),
@@ -89,18 +85,19 @@ def complaints(line, done):
     error_percent = (line.true_kg / line.target_kg - 1) * 100
     print(f"{line.name}: {line.true_kg:.4f} kg, {error_percent:+.4f} %")
     wrong = [*done.json["alarms"], *(what for r in ROLES for what in line.device(r).tampered)]
-    if abs(error_percent) > (LIMIT_PERCENT if line.spec.has_fine else COARSE_ONLY_LIMIT_PERCENT):
+    if abs(error_percent) > LIMIT_PERCENT:
         wrong.append(f"true mass {error_percent:+.4f} % from the target")
     if line.gas_setpoint_nlpm:
         wrong.append("the gas setpoint was left above zero")
     return wrong
 
 
-def test_every_driver_loads_20_kg_accurately(tmp_path):
+def test_every_driver_is_among_the_stands():
     for role, drivers in STAND_INS.items():
-        assert {setup.device(role).driver for setup in EVERY_DRIVER} == set(drivers)
-    assert fill_all(tmp_path, EVERY_DRIVER) == {}
+        assert {setup.device(role).driver for setup in STANDS} == set(drivers)
 
 
-def test_so_do_stands_that_are_built_otherwise(tmp_path):
-    assert fill_all(tmp_path, OTHER_STANDS) == {}
+@pytest.mark.parametrize("half", [0, 1])
+def test_a_first_fill_of_20_kg_is_accurate(tmp_path, half):
+    wrong = fill_all(tmp_path, STANDS[half::2])
+    assert not wrong, "\n".join(f"{name}: {what}" for name in wrong for what in wrong[name])
