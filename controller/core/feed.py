@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from controller.core.settings import Recipe, Stand, Valve
 from controller.core.trend import Course, Trend
 
-COARSE_OVER_FINE = 20  # the most that is assumed of a coarse feed that has not been seen
+COARSE_OVER_FINE = 20  # a coarse feed that has not been seen is assumed to be this fast
 _UNSEEN_FEED_S = 30  # an unseen first feed is assumed to need this long for the whole load
 LEAST_FEED_S = 10  # a feed that passes the whole load sooner is too fast for it
 _SMALL_LOAD = 0.08  # of the scale's capacity
@@ -64,12 +64,12 @@ class Feed:
     def lag_s(self) -> float:
         # The lag is measured on opening, where flow that falls off makes it read a little short.
         measured_s = self.learnt.lag_s
-        return 0.6 * self._longest_lag_s if measured_s is None else measured_s + 0.1
+        return self._longest_lag_s / 2 if measured_s is None else measured_s + 0.1
 
     @property
     def lag_error_s(self) -> float:
         if self.learnt.lag_s is None:
-            return 0.4 * self._longest_lag_s
+            return self._longest_lag_s / 2
         return 0.8 * self._stand.valve_travel_s
 
     @property
@@ -181,7 +181,10 @@ class Feed:
                 trim, error = min(trim, coarse / 4), min(error, coarse / 4)
             return trim, max(error, 0.2 * trim) if drifted else error
         if coarse is None:
-            return (COARSE_OVER_FINE * (trim + error) / 2,) * 2
+            # Where the load has room for a still faster feed, that need not be a fault.
+            assumed = COARSE_OVER_FINE * (trim + error)
+            roomy = (self._target_kg - self.course.kg) / LEAST_FEED_S
+            return (min(max(assumed, roomy), 2 * assumed) / 2,) * 2
         return coarse, 0.2 * coarse
 
     def _learn_flow(self) -> None:
@@ -203,5 +206,5 @@ class Feed:
         if self.reduced or gain_kg_per_s < 1.25 * self.wobble_kg:
             return
         lag_s = (self.previous.at(self.moved_s) - fit.at(self.moved_s)) / gain_kg_per_s
-        if 0 < lag_s < 2 * self._longest_lag_s:
-            self.learnt.lag_s = lag_s
+        if -self.lag_error_s / 2 < lag_s < 2 * self._longest_lag_s:
+            self.learnt.lag_s = max(lag_s, 0.0)

@@ -80,7 +80,7 @@ class Load:
     def open(self, now_s: float, baseline: Weighing, leak_check: Weighing | None) -> None:
         ledger = self.ledger
         if leak_check is not None:
-            self.wobble_kg = self._least_wobble_kg + 4 * leak_check.noise_kg
+            self.wobble_kg = max(self.wobble_kg, self._least_wobble_kg + 4 * leak_check.noise_kg)
             ledger.booked = replace(
                 ledger.booked,
                 leak_kg_per_s=leak_check.loss_kg_per_s,
@@ -158,6 +158,17 @@ class Load:
             return None
         self.settled, self.last_weighing = metered, weighing
         return weighing
+
+    def allow_for_slosh(self, since_s: float) -> None:
+        """Widen the wobble to suit the swing that a valve move has just set off."""
+        ledger = self.ledger
+        offsets_kg = [
+            ledger.load_kg(sample.scale_kg, sample.total_l) - ledger.booked.delivered_kg
+            for sample in self._seen.since(since_s)
+        ]
+        # Slosh swings both ways, which neither a flow nor a step does.
+        swing_kg = min(max(offsets_kg), -min(offsets_kg))
+        self.wobble_kg = max(self.wobble_kg, 3 * swing_kg)
 
     def carry_on(self, now_s: float) -> None:
         """Start afresh from the last weighing, before more liquid moves."""

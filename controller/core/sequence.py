@@ -31,6 +31,7 @@ _SAVE_S = 10.0
 _SLOW_START_S = 1.5  # of fitted fine feed
 _LONGEST_START_S = 5.0
 _COARSE_WORTH_S = 4.5  # of the fastest coarse feed that there could be
+_UNSEEN_SLOSH = 3  # in wobbles
 _SOUNDING_S = 1.0
 _NO_FEED: frozenset[Valve] = frozenset()
 
@@ -139,9 +140,17 @@ class Run:
 
     def _prove_feed_valves(self) -> Steps[None]:
         """Open the isolation valve alone: nothing may flow."""
+        load, feed, began_s = self._load, self._watch.feed, self._host.now_s
+        # The first move shows how the tank sloshes, and comes while there is room to spare.
+        first = load.learnt.trim_kg_per_s is None and self._short_kg > 40 * load.wobble_kg
+        if first:
+            feed.wobble_kg *= _UNSEEN_SLOSH
         self._move(_NO_FEED, isolation=True)
-        yield from self._wait(self._watch.feed.late_s + 0.5)
-        self._load.learnt.stuck_kg_per_s = 0.0
+        yield from self._wait(feed.late_s + 0.5)
+        if first:
+            load.allow_for_slosh(began_s)
+            feed.wobble_kg = load.wobble_kg
+        load.learnt.stuck_kg_per_s = 0.0
 
     def _feed(self) -> Steps[None]:
         """Run the feeds that there is room for, and stop short of the aim."""

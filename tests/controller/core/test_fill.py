@@ -10,6 +10,7 @@ from controller.core.physics import BUOYANCY_FACTOR, GASES
 from controller.core.settings import Valve
 from controller.core.states import State, Verb
 from simulators.plant.faults import Fault, FaultKind
+from simulators.plant.spec import VALVE_NAMES, ValveSpec
 from tests.controller.core.stands import (
     finish,
     flowing,
@@ -21,6 +22,15 @@ from tests.controller.core.stands import (
     until_stopped,
 )
 
+INSTANT = {
+    "filter_s": 0.001,
+    "transport_s": 0.0,
+    "noise_at_rest_kg": 0.0,
+    "noise_in_flow_kg": 0.0,
+    "slosh_kg": 0.0,
+    "valves": dict.fromkeys(VALVE_NAMES, ValveSpec(0.02, 0.02, 0.5, 0.0)),
+}
+
 
 @pytest.mark.parametrize(
     ("case", "changes", "limit_percent"),
@@ -30,6 +40,9 @@ from tests.controller.core.stands import (
         ("bench", {"pressure_loop": True}, 0.03),
         ("bench", {"switches": True}, 0.03),
         ("bench", {"gas": "argon"}, 0.03),
+        ("bench", {"slosh_kg": 0.016}, 0.03),
+        ("bench", {"fine_kg_per_s": 0.02}, 0.03),
+        ("bench", INSTANT, 0.03),
         ("bench", {"has_fine": False}, 0.3),
         ("bench", {"target_kg": 3.0}, 0.15),
         ("n2o4", {}, 0.025),
