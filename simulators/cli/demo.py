@@ -48,7 +48,7 @@ def demo(
         out.print(
             "A simulated stand is running: an MT-SICS scale and an Alicat gas meter on serial "
             "lines, and WAGO I/O on Modbus TCP. The real `fuelctl fill` now loads water from it, "
-            "knowing nothing of its flows or delays. This takes about a minute and a half.\n"
+            "knowing nothing of its flows or delays. This takes just under two minutes.\n"
         )
         result = run_fill(stand, folder / "data", faults)
     if result is None:
