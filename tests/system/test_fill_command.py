@@ -93,7 +93,8 @@ def test_a_line_that_the_fill_does_not_run_is_watched(tmp_path):
             rig.wait_until(lambda: stand.line("c").outputs_on, "the gas valve")
             stand.line("c").inject(FaultKind.OTHER_LINE_FLOWING)
             held = fill.wait()
-    assert (held.returncode, held.json["alarms"]) == (1, ["other_line_flowing"])
+    assert (held.returncode, held.json["outcome"]) == (1, "held")
+    assert "other_line_flowing" in held.json["alarms"]
     assert "line a is shut: it cannot be watched" in held.stderr
 
 

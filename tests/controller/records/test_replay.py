@@ -25,7 +25,7 @@ def replayed(host, fill_id):
 
 
 def test_a_fill_that_was_held_tripped_and_killed_replays(host):
-    fill_id = host.start(8.0)
+    fill_id = host.start(20.0)
     host.load(0.5)
     host.ask(Verb.HOLD)
     host.resume()
@@ -40,6 +40,7 @@ def test_a_fill_that_was_held_tripped_and_killed_replays(host):
     host.finish()
     fill = replayed(host, fill_id)
     assert fill.outcome == "in_tolerance"
+    assert host.plant.stage_kg == pytest.approx(20.0, rel=0.0006)
     assert {"emergency_stop", "restarted", "gas_estimated"} <= set(fill.alarms)
 
 
