@@ -15,13 +15,15 @@ from simulators.scenario import Scenario, load_scenario
 
 app = typer.Typer()
 
+_BRISK_STAND = 10  # its feeds are fast enough to keep the demo well under two minutes
+
 
 @app.command("demo")
 def demo(
     parent: Annotated[
         Path, typer.Option("--dir", help="Where each run gets a folder.", metavar="DIR")
     ] = Path("demo-output"),
-    seed: SeedOption = 1,
+    seed: SeedOption = _BRISK_STAND,
     scenario: ScenarioOption = None,
     panel: Annotated[
         bool, typer.Option("--panel", help="Run a two-line stand with the operator panel instead.")
@@ -48,7 +50,7 @@ def demo(
         out.print(
             "A simulated stand is running: an MT-SICS scale and an Alicat gas meter on serial "
             "lines, and WAGO I/O on Modbus TCP. The real `fuelctl fill` now loads water from it, "
-            "knowing nothing of its flows or delays. This takes just under two minutes.\n"
+            "knowing nothing of its flows or delays. This takes about 100 seconds.\n"
         )
         result = run_fill(stand, folder / "data", faults)
     if result is None:
