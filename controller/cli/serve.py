@@ -9,7 +9,7 @@ import typer
 from controller.cli.common import DataOption, SiteOption
 from controller.config.site import load_site
 from controller.runtime.logs import logging_to
-from controller.service.scheduling import take_short_turns
+from controller.service.scheduling import go_ahead
 from controller.service.service import Service
 
 app = typer.Typer()
@@ -37,6 +37,6 @@ def serve(
     async def run() -> None:
         await Service(settings, recipes, data, announce).run()
 
-    take_short_turns()  # first, for a thread that holds the interpreter must be prompt too
+    go_ahead()  # first, for a thread that holds the interpreter must be prompt too
     with logging_to(None):
         asyncio.run(run())

@@ -1,5 +1,6 @@
-"""What the service's two processes ask of the system's scheduler. None of it needs a privilege."""
+"""What the service's two processes ask of the system's scheduler."""
 
+import contextlib
 import ctypes
 import os
 import platform
@@ -8,15 +9,24 @@ import sys
 
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # Python has no wrapper for this system call
 _SHORT_TURN_NS = 200_000
+_SCAN_NICENESS = -10
 _BACKGROUND_NICENESS = 2  # no more, for a Hold has to get through on a busy machine
 
 
 def take_short_turns() -> None:
     """Let this thread, and those it starts, cut in when they wake. Their share stays the same.
 
-    Linux honours this from 6.12 on; an older one ignores it.
+    It needs no privilege. Linux honours it from 6.12 on; an older one ignores it.
     """
     _set_turn(_SHORT_TURN_NS)
+
+
+def go_ahead() -> None:
+    """Short turns, and a higher priority too if this process may have one and was given none."""
+    if hasattr(os, "nice") and os.nice(0) == 0:
+        with contextlib.suppress(PermissionError):
+            os.nice(_SCAN_NICENESS)
+    take_short_turns()
 
 
 def give_way() -> None:

@@ -72,6 +72,12 @@ def _explain(error: Exception) -> str:
     return f"the link to the OPC UA process failed: {error!r}"
 
 
+def _environment() -> dict[str, str]:
+    inherited = {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
+    # With a heap for each thread, glibc keeps memory that it never gives back.
+    return {"MALLOC_ARENA_MAX": "1", **inherited}
+
+
 class _Child:
     async def __aenter__(self) -> "_Child":
         # -P: a folder named "controller" in the working directory must not be imported.
@@ -79,7 +85,7 @@ class _Child:
             *(sys.executable, "-P", "-m", "controller.opcua"),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
-            env={name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"},
+            env=_environment(),
         )
         if self._process.stdin is None or self._process.stdout is None:
             raise BrokenPipeError

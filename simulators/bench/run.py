@@ -23,7 +23,7 @@ from controller.core.states import State
 from controller.errors import InputError
 from controller.opcua.nodes import SITE, node_id
 from controller.runtime.process import shorten_pauses
-from controller.service.scheduling import take_short_turns
+from controller.service.scheduling import go_ahead
 from simulators.bench import bare, clients, crew, usage
 from simulators.bench.figures import Figures, Memory, by_minute
 from simulators.live.setup import LineSetup
@@ -59,8 +59,8 @@ def run_bench(folder: Path, seconds: float, soak: bool, tell: Callable[[float], 
         pid = stack.enter_context(_service(stand, data, log))
         # Real instruments have processors of their own, so their stand-ins must not lag.
         shorten_pauses()
-        take_short_turns()
-        stand.line().call(lambda _: take_short_turns())
+        go_ahead()
+        stand.line().call(lambda _: go_ahead())
 
         until_s, viewer = time.monotonic() + seconds, replace(operator, user=Role.VIEWER.value)
         pending: list[AsyncResult[Any]] = [
