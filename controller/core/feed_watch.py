@@ -107,7 +107,7 @@ class FeedWatch:
             return
         feed = self.feed
         shut = self._reckon_along(feed.course, now_s)
-        ran_on_kg = 0.0
+        upset, ran_on_kg = Upset.STUCK, 0.0
         if feed.reduced:
             stuck_kg_per_s = feed.previous.kg_per_s
             stuck = self._reckon_along(feed.previous, now_s)
@@ -115,6 +115,7 @@ class FeedWatch:
         else:
             stuck_kg_per_s = feed.learnt.stuck_kg_per_s or feed.fastest_kg_per_s()
             high_kg = self._highest_kg + stuck_kg_per_s * (feed.late_s + 0.3)
+            upset = Upset.STUCK if feed.learnt.coarse_kg_per_s else Upset.STUCK_UNSEEN
         feed.learnt.stuck_kg_per_s = stuck_kg_per_s
         low_kg, high_kg = shut.likely_kg - shut.spread_kg, max(high_kg, shut.high_kg)
         self._reckoning = Reckoning(
@@ -122,7 +123,7 @@ class FeedWatch:
             spread_kg=(high_kg - low_kg) / 2,
             low_kg=shut.low_kg,
             high_kg=high_kg,
-            upset=Upset.STUCK,
+            upset=upset,
             ran_on_kg=ran_on_kg,
         )
 

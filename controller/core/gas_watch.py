@@ -39,6 +39,14 @@ class GasWatch:
     def liquid_for_kg(self, litres: float) -> float:
         return litres * self._ledger.gas_kg_per_l / self._most
 
+    def displaced_kg(self, seen: Instruments) -> float:
+        """The liquid that has left since the baseline, going by gas and pressure alone."""
+        gas_kg = self._ledger.mark(0.0, seen.total_l).gas_kg
+        if seen.pressure_kpa is not None and self._baseline_kpa is not None:
+            drop = (self._baseline_kpa - seen.pressure_kpa) / self._kpa_abs
+            gas_kg += drop * self._ullage_gas_kg
+        return gas_kg / self._most
+
     def check(
         self, seen: Instruments, load_kg: float, slack_kg: float | None, found: Conditions
     ) -> None:

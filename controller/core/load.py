@@ -316,7 +316,13 @@ class Load:
     def _account(self, now_s: float, weighing: Weighing | None) -> tuple[Metered, Finding]:
         seen, ledger, gas_watch = self._seen, self.ledger, self._gas_watch
         seen_kg = None if weighing is None else ledger.load_kg(weighing.scale_kg, weighing.total_l)
-        finding = self._reckon(now_s).resolve(seen_kg, 2 * self.wobble_kg)
+        reckoning = self._reckon(now_s)
+        finding = reckoning.resolve(seen_kg, 2 * self.wobble_kg)
+        if reckoning.upset == Upset.STUCK_UNSEEN and finding.weighed and gas_watch:
+            half_kg = (finding.load_kg - ledger.booked.delivered_kg) / 2
+            if gas_watch.displaced_kg(seen) < half_kg:
+                # No room was made in the tank, so a weight may have been lifted off it instead.
+                finding = Finding(finding.load_kg - half_kg, abs(half_kg), weighed=True)
         kpa, stop_kpa = seen.pressure_kpa, self._stop_kpa
         if finding.weighed and gas_watch and stop_kpa and kpa is not None and kpa < 0.7 * stop_kpa:
             # Gas let out since the stop reads as liquid delivered.

@@ -15,6 +15,7 @@ class Upset(StrEnum):
     SURGE = "surge"  # more left than the feed passes, and may not have reached the stage
     SAG = "sag"  # less left than the feed passes
     STUCK = "stuck"  # the flow did not fall when a valve was told to shut
+    STUCK_UNSEEN = "stuck_unseen"  # the same, with no known flow to hold the loss against
     LEAK = "leak"
 
 

@@ -171,6 +171,26 @@ def test_the_isolation_valve_ends_a_stuck_feed_within_tolerance(valve, seed):
     assert rig.line.snapshot().metered.delivered_kg == pytest.approx(rig.plant.stage_kg, abs=0.006)
 
 
+def test_a_valve_that_is_open_from_the_start_is_found_and_its_flow_counted():
+    rig = started()
+    rig.plant.drive(frozenset({"coarse"}))
+    strike(rig, Fault(K.VALVE_STUCK_OPEN))
+    rig.plant.clear(K.VALVE_STUCK_OPEN)
+    assert raised(rig) == [A.VALVE_STUCK_OPEN]
+    assert 0.1 < rig.plant.stage_kg < 1.0
+    resume(rig)
+    assert abs(finish(rig)[1]) <= 0.03
+
+
+def test_a_weight_lifted_before_any_flow_is_known_is_not_taken_for_liquid():
+    rig = started("udmh", filter_s=0.4)
+    rig.run_until(lambda: Valve.ISOLATION in rig.outputs.valves)
+    strike(rig, Fault(K.SCALE_LEANT_ON, size=-20.0))
+    rig.run_for(15.0)
+    load = rig.line.snapshot().metered
+    assert load.delivered_kg - load.doubt_kg < 0.2
+
+
 def test_a_limit_switch_shows_a_valve_that_does_not_open():
     rig = started(switches=True)
     strike(rig, Fault(K.VALVE_STUCK_SHUT, "fine"))
