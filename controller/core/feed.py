@@ -30,6 +30,7 @@ class Learnt:
     lag_s: float | None = None
     stuck_kg_per_s: float = 0.0  # through a valve that has failed to shut
     sounded: bool = False
+    unproven_s: float = 0.0  # of booked metering that no leak check has followed yet
     sound_kg: float = 0.0  # the load up to which the flow is known to have been as it should
 
 

@@ -20,6 +20,7 @@ from controller.core.weighing import Weighing
 
 _UNSAVED_S = 4.0  # how long a feed may have run past the last checkpoint that reached the disk
 NO_ROOM_TO_TRY = "a feed valve stuck open, and trying it again could overfill: abort this fill"
+_HALF_A_LEAK = 0.6  # with a margin, since a tank at rest has lost some pressure
 _LEAKS = (AlarmCode.LIQUID_LEAK, AlarmCode.GAS_LEAK)
 
 
@@ -80,6 +81,7 @@ class Load:
     def open(self, now_s: float, baseline: Weighing, leak_check: Weighing | None) -> None:
         ledger = self.ledger
         if leak_check is not None:
+            self.learnt.unproven_s = 0.0
             self.wobble_kg = max(self.wobble_kg, self._least_wobble_kg + 4 * leak_check.noise_kg)
             ledger.booked = replace(
                 ledger.booked,
@@ -118,8 +120,11 @@ class Load:
             watch.valve_stuck(now_s)
         if watch is not None and AlarmCode.PRESSURE_LOW in found and watch.feed.is_first_flow:
             watch.spilt(now_s)  # pressure that collapses as the feed opens points to a rupture
-        if self.is_open and any(code in found for code in _LEAKS):
-            self._leaked(now_s)
+        if any(code in found for code in _LEAKS):
+            if self.is_open:
+                self._leaked(now_s)
+            else:
+                self._leaked_earlier()
         if AlarmCode.NO_FLOW in found and watch is not None and self._gas_watch is not None:
             self._check_blind(watch, self._gas_watch, found, 1.5 * self._stand.division_kg)
         if AlarmCode.SCALE_FROZEN in found:
@@ -220,6 +225,8 @@ class Load:
             found[AlarmCode.GAS_ESTIMATED] = f"{estimated_kg:.3g} kg"
         if self._gas_watch is not None:
             self._ullage_gas_kg = self._gas_watch.gas_in_tank_kg()
+        if self._reckon(now_s).upset != Upset.LEAK:
+            self.learnt.unproven_s += metered.metering_s - self.ledger.booked.metering_s
         self.ledger.close(metered)
         self.watch = self._gas_watch = self._reckoning = self._opened_s = None
 
@@ -302,9 +309,9 @@ class Load:
             unseen_s = self._unweighed_s
             if watch is not None and not watch.stopped:
                 unseen_s = now_s - watch.feed.began_s
-            if kg_per_s * SHORTEST_WINDOW_S < 3 * self._stand.division_kg:
+            if self._leak_is_slow:
                 unseen_s = self._timed(now_s, self.ledger.booked).metering_s
-            half_kg = 0.6 * kg_per_s * unseen_s
+            half_kg = _HALF_A_LEAK * kg_per_s * unseen_s
             self._reckoning = replace(
                 reckoning,
                 likely_kg=reckoning.likely_kg - half_kg,
@@ -312,6 +319,24 @@ class Load:
                 upset=Upset.LEAK,
             )
             self.settled = self._account(now_s, None)[0]
+
+    def _leaked_earlier(self) -> None:
+        """The leak check of a resumed fill has found what its last weighing was too short for."""
+        booked, unseen_s = self.ledger.booked, self.learnt.unproven_s
+        if unseen_s and self._leak_is_slow:
+            half_kg = _HALF_A_LEAK * self.rest.leak_kg_per_s * unseen_s
+            self.learnt.unproven_s = 0.0
+            self.settled = self.ledger.booked = replace(
+                booked,
+                delivered_kg=booked.delivered_kg - half_kg,
+                scale_kg=booked.scale_kg - half_kg,
+                doubt_kg=booked.doubt_kg + half_kg,
+            )
+
+    @property
+    def _leak_is_slow(self) -> bool:
+        """Too slow for the shortest weighing to be sure of seeing it."""
+        return self.rest.leak_kg_per_s * SHORTEST_WINDOW_S < 3 * self._stand.division_kg
 
     def _account(self, now_s: float, weighing: Weighing | None) -> tuple[Metered, Finding]:
         seen, ledger, gas_watch = self._seen, self.ledger, self._gas_watch

@@ -232,7 +232,7 @@ class Run:
         host, load, recipe = self._host, self._load, self._recipe
         # A long fill can spare more time for weighing.
         window_s = min(max(self._fed_s / 100, SHORTEST_WINDOW_S), 8.0)
-        weighing = yield from self._weigh(window_s)
+        yield from self._weigh(window_s)
         reckoning = self._watch.reckon(host.now_s)
         missing_kg = reckoning.likely_kg - self._settled.delivered_kg
         yield from self._check_passed(missing_kg, reckoning.spread_kg)
@@ -268,16 +268,21 @@ class Run:
             yield from self._check_passed(missing_kg, allowed_kg)
             doser.learn(pulse_s, passed_kg, weighing.sd_kg)
         self._move(_NO_FEED, isolation=False)
-        # Long enough to show a leak that could have taken the tolerance since the baseline.
-        drift_kg = _LEAK_DIVISIONS * self._stand.division_kg + weighing.noise_kg
-        last_window_s = drift_kg * self._settled.metering_s / tolerance_kg
-        if last_window_s > window_s:
-            yield from self._weigh(min(last_window_s, _LONGEST_WINDOW_S))
+        yield from self._look_for_leak()
+
+    def _look_for_leak(self) -> Steps[None]:
+        """Weigh for long enough to show a leak that could have taken the tolerance by now."""
+        if last := self._load.last_weighing:
+            drift_kg = _LEAK_DIVISIONS * self._stand.division_kg + last.noise_kg
+            window_s = drift_kg * self._settled.metering_s / self._recipe.tolerance_kg
+            if window_s > last.span_s + 0.2:
+                yield from self._weigh(min(window_s, _LONGEST_WINDOW_S))
 
     def _check_passed(self, missing_kg: float, allowed_kg: float) -> Steps[None]:
         """Refuse to make up for liquid that went in unseen, or to count any that was spilt."""
         host = self._host
         if -missing_kg > allowed_kg:
+            yield from self._look_for_leak()
             yield from self._too_fast(f"{-missing_kg:.3g} kg more left than the feed passes")
         while missing_kg > allowed_kg:
             code = AlarmCode.SCALE_FROZEN if self._stood_still else AlarmCode.NO_FLOW

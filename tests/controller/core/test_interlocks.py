@@ -136,6 +136,29 @@ def test_a_fault_from_the_start_is_caught_before_liquid_moves(fault, code):
     assert (raised(rig)[0], rig.plant.stage_kg) == (code, 0.0)
 
 
+@pytest.mark.parametrize("kg_per_s", [0.006, 0.03, 0.1])
+def test_a_leak_that_starts_during_the_feed_puts_the_load_in_doubt(kg_per_s):
+    rig = flowing(100.0, case="udmh", target_kg=500.0)
+    strike(rig, Fault(K.LIQUID_LEAK, size=kg_per_s))
+    rig.run_for(20.0)
+    load = rig.line.snapshot().metered
+    assert A.LIQUID_LEAK in raised(rig)
+    assert abs(load.delivered_kg - rig.plant.stage_kg) <= load.doubt_kg
+
+
+def test_a_slow_leak_that_is_found_on_resuming_puts_the_earlier_load_in_doubt():
+    rig = flowing(20.0, case="udmh", recipe={"leak_check_s": 30})
+    rig.plant.inject(Fault(K.LIQUID_LEAK, size=0.01))
+    rig.run_for(300.0)
+    rig.ask(Verb.HOLD)
+    resume(rig)
+    until_stopped(rig)
+    load = rig.line.snapshot().metered
+    assert raised(rig) == [A.LIQUID_LEAK]
+    assert 1.0 < load.doubt_kg < 3.0
+    assert abs(load.delivered_kg - rig.plant.stage_kg) <= load.doubt_kg
+
+
 def test_a_wrong_reference_temperature_shows_in_a_large_ullage():
     changes = {"stand": {"gas_density_g_per_l": 1.14524, "hose_pull_kg": 0.0}, "hose_pull_kg": 0.0}
     rig = started("n2o4", meter_gain=1.0, tank_l=2500.0, **changes)
