@@ -163,6 +163,10 @@ class FeedWatch:
             allowed_kg = wobble_kg + (0.15 * feed.previous.kg_per_s if feed.reduced else 0.0)
             if load_kg > feed.predicted.ceiling_at(time_s) + allowed_kg:
                 self._overran(now_s, found)
+                # Not even the feed before the move could have brought the load this far.
+                outran = load_kg > feed.previous.ceiling_at(time_s) + wobble_kg
+                if outran and feed.reduced and self.isolation_open:
+                    self._surged(now_s, feed.previous, found)
         return None
 
     def _catches_up(self, now_s: float, sample: Sample, load_kg: float) -> bool:

@@ -214,6 +214,16 @@ def test_a_weight_lifted_before_any_flow_is_known_is_not_taken_for_liquid():
     assert load.delivered_kg - load.doubt_kg < 0.2
 
 
+def test_a_burst_at_the_cut_off_is_not_counted_as_a_stuck_valves_flow():
+    rig = flowing(case="udmh", target_kg=400.0)
+    rig.run_until(lambda: rig.line.next_move_s - rig.time_s < 0.3)
+    strike(rig, Fault(K.HOSE_BURST, size=4.5))
+    rig.run_for(15.0)
+    load = rig.line.snapshot().metered
+    assert A.HIGH_FLOW in raised(rig)
+    assert abs(load.delivered_kg - rig.plant.stage_kg) <= load.doubt_kg
+
+
 def test_a_limit_switch_shows_a_valve_that_does_not_open():
     rig = started(switches=True)
     strike(rig, Fault(K.VALVE_STUCK_SHUT, "fine"))
