@@ -20,6 +20,7 @@ from controller.core.weighing import Weighing
 
 _UNSAVED_S = 4.0  # how long a feed may have run past the last checkpoint that reached the disk
 NO_ROOM_TO_TRY = "a feed valve stuck open, and trying it again could overfill: abort this fill"
+_TRACE = 2.5e-4  # litres for each SLPM of full scale: over two counts of a totaliser
 _HALF_A_LEAK = 0.6  # with a margin, since a tank at rest has lost some pressure
 _LEAKS = (AlarmCode.LIQUID_LEAK, AlarmCode.GAS_LEAK)
 
@@ -126,7 +127,9 @@ class Load:
             else:
                 self._leaked_earlier()
         if AlarmCode.NO_FLOW in found and watch is not None and self._gas_watch is not None:
-            self._check_blind(watch, self._gas_watch, found, 1.5 * self._stand.division_kg)
+            # A frozen scale that passed for a blocked line would hide liquid, so a trace counts.
+            trace_kg = self._gas_watch.liquid_for_kg(_TRACE * self._stand.full_scale_slpm)
+            self._check_blind(watch, self._gas_watch, found, trace_kg)
         if AlarmCode.SCALE_FROZEN in found:
             found.pop(AlarmCode.NO_FLOW, None)
             self._frozen_kg = seen.scale_kg

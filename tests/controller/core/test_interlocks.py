@@ -243,6 +243,17 @@ def test_a_scale_that_freezes_in_a_top_up_cannot_overfill(delay_s):
     assert abs(finish(rig)[1]) <= 0.3
 
 
+@pytest.mark.parametrize("seed", [1, 2, 5001065])
+@pytest.mark.parametrize(
+    ("kind", "code"), [(K.SCALE_FROZEN, A.SCALE_FROZEN), (K.LINE_BLOCKED, A.NO_FLOW)]
+)
+def test_the_gas_tells_a_frozen_scale_from_a_blocked_line_before_any_flow(kind, code, seed):
+    rig = started("n2o4", seed, recipe={"leak_check_s": 12})
+    rig.run_until(lambda: rig.line.state is State.BASELINE)
+    strike(rig, Fault(kind))
+    assert raised(rig) == [code]
+
+
 def test_a_blocked_line_teaches_the_core_no_false_flow():
     rig = started()
     strike(rig, Fault(K.LINE_BLOCKED))
