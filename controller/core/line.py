@@ -31,7 +31,7 @@ from controller.core.settings import LIQUID_VALVES, Order, Stand, Valve
 from controller.core.states import RUNNING, TRANSITIONS, Cause, Signal, State, Verb
 from controller.core.venting import Venting
 
-_ARMED_S = 60.0
+ARMED_S = 60.0
 _FINEST_TOLERANCE_DIVISIONS = 2
 _ALL_SHUT: frozenset[Valve] = frozenset()
 # No fault of this line: they matter only when it runs.
@@ -157,7 +157,7 @@ class Line:
         elif self.state is State.ARMED and board.holding:
             self._events.append(Note("disarmed by an alarm"))
             self._go(Signal.TRIP)
-        elif fill is not None and self.state is State.ARMED and now_s - fill.armed_s > _ARMED_S:
+        elif fill is not None and self.state is State.ARMED and now_s - fill.armed_s > ARMED_S:
             self._events.append(Note("disarmed: no Start within a minute"))
             self._go(Signal.EXPIRED)
         if fill is not None and fill.finished and not self._reported:

@@ -17,7 +17,7 @@ _LONGEST_S = 1800.0
 _LEAD_IN_S = 2.8
 _SAMPLE_S = 0.08
 _METER_ALLOWANCE = 0.03  # the gas meter's published limit, and half as much again
-_HOSE_DIVISIONS = 5
+HOSE_DIVISIONS = 5
 
 
 class Ramp:
@@ -100,4 +100,4 @@ class Ramp:
 
     def _hose_limit_kg(self) -> float:
         stated_kg = self._stand.hose_pull_kg
-        return _HOSE_DIVISIONS * self._stand.division_kg if stated_kg is None else abs(stated_kg)
+        return HOSE_DIVISIONS * self._stand.division_kg if stated_kg is None else abs(stated_kg)

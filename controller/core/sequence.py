@@ -256,10 +256,10 @@ class Run:
             passed_kg = self._settled.delivered_kg - before_kg
             self._note(f"top-up of {pulse_s:.2f} s passed {passed_kg:.4f} kg")
             missing_kg, sd_kg = expected_kg - passed_kg, doser.sd_kg(pulse_s)
-            # What is missing counts twice, since the next pulse is lengthened for it.
-            hidden_kg = hidden_kg * (self._seen.scale_changed_s < began_s)
-            hidden_kg += max(2 * missing_kg + 2 * sd_kg, 0.0) if self._stood_still else 0.0
             blind = self._seen.scale_changed_s < began_s
+            hidden_kg = hidden_kg if blind else 0.0
+            # What is missing counts twice, since the next pulse is lengthened for it.
+            hidden_kg += max(2 * missing_kg + 2 * sd_kg, 0.0) if self._stood_still else 0.0
             blind_kg = blind_kg + max(expected_kg - 0.15 * doser.kg_per_s, 0.0) if blind else 0.0
             while blind_kg > 2.5 * self._stand.division_kg:
                 host.found[AlarmCode.SCALE_FROZEN] = "top-ups do not move the reading"

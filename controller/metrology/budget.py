@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller.core.messages import Metered
 from controller.core.physics import BUOYANCY_FACTOR, gas_mass_kg
+from controller.core.ramp import HOSE_DIVISIONS
 from controller.core.rest import SHORTEST_WINDOW_S
 from controller.core.settings import Order, Stand
 from controller.metrology.assessment import Kind, Term, assess, finite
@@ -13,7 +14,6 @@ from controller.metrology.meter_fit import MeterFit
 from controller.metrology.settings import StatedErrors
 from controller.metrology.stored import Stored
 
-_ASSUMED_HOSE_PULL_DIVISIONS = 5
 _ASSUMED_PRESSURE_CHANGE = 0.05  # of the working pressure, where nothing measures it
 _AIR_DENSITY_SPREAD = 0.1
 _LEAK_SIGNIFICANCE = 4.0
@@ -171,7 +171,7 @@ def _hose_pull(stand: Stand, order: Order, metered: Metered, fit: MeterFit | Non
     elif stand.hose_pull_kg is not None:
         pull_kg = stand.hose_pull_kg
     else:
-        pull_kg, assumed = _ASSUMED_HOSE_PULL_DIVISIONS * stand.division_kg, True
+        pull_kg, assumed = HOSE_DIVISIONS * stand.division_kg, True
     basis = f"{pull_kg:.3g} kg at {working_kpa:g} kPa, over a change of {abs(change_kpa):.1f} kPa"
     return _limit(name, pull_kg * change_kpa / working_kpa, basis, assumed=assumed)
 

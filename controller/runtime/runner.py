@@ -9,7 +9,7 @@ from collections.abc import Callable
 from itertools import takewhile
 from typing import NamedTuple
 
-from controller.core.line import Line
+from controller.core.line import ARMED_S, Line
 from controller.core.messages import Answer, Command, Outputs, Scan, Snapshot
 from controller.core.settings import Order
 from controller.core.states import RUNNING, State, Verb
@@ -25,7 +25,6 @@ from controller.runtime.view import LineView
 
 OWN_USER = "(controller)"
 STOPPING = "the controller is stopping"
-ARMED_S = 60.0
 _VIEW_S = 0.095  # every tenth scan, whatever the jitter
 _BUDGET_S = 1.0
 _MAX_WAITING = 32

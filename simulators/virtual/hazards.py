@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from controller.core.states import RUNNING, State
 from simulators.plant.faults import Fault, FaultKind
 from simulators.plant.spec import VALVE_NAMES, PlantSpec, draw
+from simulators.virtual.pool import SEEDS_PER_SERIES
 
 K = FaultKind
 
@@ -57,7 +58,7 @@ class Hazard:
 
 
 def is_healthy(seed: int) -> bool:
-    return seed % 1_000_000 % _ROUND in _HEALTHY
+    return seed % SEEDS_PER_SERIES % _ROUND in _HEALTHY
 
 
 def draw_stand(seed: int) -> tuple[PlantSpec, bool]:

@@ -12,13 +12,13 @@ from controller.cli.common import console
 
 T = TypeVar("T")
 
-_SEEDS_PER_SERIES = 1_000_000
-MOST_FILLS = _SEEDS_PER_SERIES
+SEEDS_PER_SERIES = 1_000_000
+MOST_FILLS = SEEDS_PER_SERIES
 
 
 def seeds_of(series: int, count: int) -> range:
     """No two series share a fill."""
-    return range(series * _SEEDS_PER_SERIES, series * _SEEDS_PER_SERIES + count)
+    return range(series * SEEDS_PER_SERIES, series * SEEDS_PER_SERIES + count)
 
 
 def run_all(run: Callable[[int], T], seeds: Sequence[int], jobs: int | None, what: str) -> list[T]:
