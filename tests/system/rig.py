@@ -48,8 +48,12 @@ def wait_until(condition, what, timeout_s=30.0, every_s=0.02):
 
 
 def free_port():
+    """Left in TIME_WAIT, so that for a minute the system gives it to no other test."""
     with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+        address = server.getsockname()
+        with socket.create_connection(address):
+            server.accept()[0].close()
+        return address[1]
 
 
 @dataclass(frozen=True)
