@@ -23,6 +23,8 @@ _REDRAW_S = 0.25
 _PLAIN_LINE_S = 10.0
 _VENTED_KPA = 10.0
 _NOTHING_MOVED = "No valve was moved."
+_TO_CARRY_ON = "Carry on with `fuelctl fill --resume`, or give up with `fuelctl fill --abort`."
+_TO_WEIGH = "Run `fuelctl fill --abort` again for its last weighing."
 
 
 def terminal_user() -> str:
@@ -86,7 +88,7 @@ class Session:
         if view.unfinished:
             if not view.snapshot.at_rest:
                 say("The tank was not weighed at rest, so a little more may have gone in.")
-            say("Carry on with `fuelctl fill --resume`, or give up with `fuelctl fill --abort`.")
+            say(_TO_WEIGH if view.snapshot.state is State.ABORTED else _TO_CARRY_ON)
         if not self._runtime.all_recorded:
             cause = self._runtime.disk_fault
             say(f"The end of this run is NOT on the record: {cause}.", style="bold red")

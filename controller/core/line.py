@@ -96,14 +96,13 @@ class Line:
         target_kg = fill.order.recipe.target_kg if fill else 0.0
         feed = fill.load.watch.feed if fill and fill.run and fill.load.watch else None
         time_to_go_s = feed.time_to_go_s(self._now_s, fill.order.recipe) if fill and feed else None
-        outcome = fill.outcome if fill and not fill.order.ramp_only else None
         refusals = {verb: self._refusal(verb, None) for verb in Verb}
         return Snapshot(
             time_s=self._now_s,
             state=self.state,
             order=fill.order if fill else None,
             metered=metered,
-            outcome=Outcome.HELD if self._unfinished and self.state not in RUNNING else outcome,
+            outcome=self._outcome,
             at_rest=fill is None or fill.load.settled is not None,
             gross_kg=seen.scale_kg if seen.scale.good else None,
             gas_flow_slpm=seen.flow_slpm if seen.gas.good else None,
@@ -127,6 +126,16 @@ class Line:
         """A fill has started, and can still be resumed."""
         fill = self._fill
         return fill is not None and fill.started and not (fill.finished or fill.aborted)
+
+    @property
+    def _outcome(self) -> Outcome | None:
+        """It changes in the same scan as the state, though the last weighing may come later."""
+        fill = self._fill
+        if fill is None or fill.order.ramp_only:
+            return None
+        if fill.aborted:
+            return Outcome.ABORTED
+        return Outcome.HELD if self._unfinished and self.state not in RUNNING else fill.outcome
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         self._fill = Fill(self._stand, checkpoint.order, self._seen, self._events, self._now_s)

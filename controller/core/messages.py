@@ -182,7 +182,7 @@ class Snapshot:
     state: State
     order: Order | None  # stays until the line is idle again
     metered: Metered
-    outcome: Outcome | None  # HELD while held
+    outcome: Outcome | None  # HELD or ABORTED as soon as it is so; `at_rest` follows
     at_rest: bool  # the load is weighed and booked: no liquid is unaccounted for
     gross_kg: float | None  # None while the device is not good, here and below
     gas_flow_slpm: float | None

@@ -39,8 +39,8 @@ class Library:
         self._renders = 0
 
     def follow(self, status: Status) -> None:
-        snapshots = [line.view.snapshot for line in status.lines.values()]
-        states = [(snapshot.state, snapshot.outcome, snapshot.at_rest) for snapshot in snapshots]
+        views = [line.view for line in status.lines.values()]
+        states = [(view.snapshot.state, view.snapshot.at_rest, view.unfinished) for view in views]
         if states != self._states:
             self._states, self._looks = states, _LOOKS_AFTER_A_CHANGE
 

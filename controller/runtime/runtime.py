@@ -15,7 +15,7 @@ from controller import __version__
 from controller.config.recipe import RecipeFile
 from controller.config.site import Site
 from controller.core.alarm_table import AlarmCode
-from controller.core.messages import Command
+from controller.core.messages import Command, Outcome
 from controller.core.states import State, Verb
 from controller.errors import InputError
 from controller.records.entry import Draft, Kind
@@ -266,6 +266,8 @@ class Runtime:
             raise InputError(STOPPING)
         view = self.view(line)
         if verb is Verb.ARM and view.unfinished and (order := view.snapshot.order):
+            if view.snapshot.outcome is Outcome.ABORTED:
+                raise InputError(f"fill {order.fill_id} is still being weighed: wait for it")
             raise InputError(f"fill {order.fill_id} is unfinished: finish or abort it first")
 
     def _reason(self, line: str, error: Exception) -> str:

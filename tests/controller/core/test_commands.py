@@ -55,6 +55,8 @@ def test_a_command_is_obeyed_or_refused_with_a_reason(state, verb):
     if expected:
         assert (refusal, foretold, rig.line.state) == (None, None, expected)
         assert not rig.outputs.valves
+        shown = expected if expected in ("held", "aborted") else None
+        assert expected == "venting" or rig.line.snapshot().outcome == shown
         return
     assert (rig.line.state, rig.outputs.valves) == (state, valves)
     if verb is Verb.ACKNOWLEDGE_ALL:

@@ -128,7 +128,10 @@ def test_a_held_fill_keeps_its_load_and_finishes(at_kg, vent):
 def test_an_aborted_fill_is_weighed_with_its_after_flow():
     rig = flowing()
     rig.ask(Verb.ABORT)
+    now = rig.line.snapshot()
+    assert (now.outcome, now.at_rest) == (Outcome.ABORTED, False)
     rig.run_for(8.0)
+    assert rig.line.snapshot().at_rest
     result, _ = finish(rig)
     assert result.outcome is Outcome.ABORTED
     assert result.metered.delivered_kg == pytest.approx(rig.plant.stage_kg, abs=0.004)
