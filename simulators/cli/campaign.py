@@ -11,7 +11,7 @@ from rich.table import Table
 
 from controller.cli.common import EXIT_NOT_GOOD, JsonOption, console, print_json
 from controller.errors import InputError
-from simulators.plant.spec import CASES
+from simulators.plant.spec import CASES, TOLERANCE_PERCENT
 from simulators.virtual.pool import MOST_FILLS, run_all, seeds_of
 
 app = typer.Typer()
@@ -54,7 +54,6 @@ def campaign(
     Exits 1 if a fill does not end in tolerance.
     """
     from simulators.virtual.campaign import Campaign, coverage, run_fill, spread
-    from simulators.virtual.site import TOLERANCE_PERCENT
 
     if (case := case.lower()) not in CASES:
         raise InputError(f"there is no case {case!r}; use one of {', '.join(CASES)}")

@@ -9,8 +9,9 @@ from controller.cli.common import EXIT_NOT_GOOD, JsonOption, console, print_json
 from controller.errors import InputError
 from simulators.cli.options import ScenarioOption, SeedOption
 from simulators.live.demo import comparison, new_run_folder, run_fill, write_certificate
-from simulators.live.setup import TOLERANCE_PERCENT, LineSetup
+from simulators.live.setup import LineSetup
 from simulators.live.stand import LiveStand
+from simulators.plant.spec import TOLERANCE_PERCENT
 from simulators.scenario import Scenario, load_scenario
 
 app = typer.Typer()

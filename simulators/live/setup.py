@@ -6,10 +6,9 @@ from typing import Any
 
 from controller.errors import InputError
 from simulators.devices.quirks import Quirk
-from simulators.plant.spec import CASES, PlantSpec, draw
+from simulators.plant.spec import CASES, TOLERANCE_PERCENT, PlantSpec, draw
 
 _BENCH_LEAK_CHECK_S = 5
-TOLERANCE_PERCENT = 0.3
 
 
 @dataclass(frozen=True)

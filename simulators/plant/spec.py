@@ -3,6 +3,7 @@
 import random
 from dataclasses import dataclass
 
+TOLERANCE_PERCENT = 0.3  # what every simulated load is held to
 VALVE_NAMES = ("coarse", "fine", "isolation", "gas", "vent")
 
 

@@ -2,9 +2,8 @@
 
 from controller.core.physics import GASES, LIQUIDS
 from controller.core.settings import Recipe, Stand, Valve
-from simulators.plant.spec import PlantSpec
+from simulators.plant.spec import TOLERANCE_PERCENT, PlantSpec
 
-TOLERANCE_PERCENT = 0.3
 PERMISSIVE = "permissive"
 
 
