@@ -74,8 +74,9 @@ def _explain(error: Exception) -> str:
 
 def _environment() -> dict[str, str]:
     inherited = {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
-    # With a heap for each thread, glibc keeps memory that it never gives back.
-    return {"MALLOC_ARENA_MAX": "1", **inherited}
+    # With a heap for each thread, glibc keeps memory that it never gives back. And asyncio reads
+    # each socket into a new 256 kB block, which leaves ever more holes unless it is mapped apart.
+    return {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": "65536", **inherited}
 
 
 class _Child:
