@@ -149,10 +149,12 @@ class Load:
     def stop(self, now_s: float, late_s: float) -> None:
         """Every valve has been told to shut. From here only a weighing can add to what is known."""
         watch = self.watch
+        # Gas that was still coming in disturbs a weighing too.
+        shows_s = self._stand.scale_delay_s + self._stand.valve_travel_s
         if watch is not None:
             watch.stop(now_s, late_s)
-            self._unweighed_s = now_s - watch.feed.began_s
-            self.rest.disturb(now_s + late_s + watch.feed.late_s + 0.5)
+            self._unweighed_s, shows_s = now_s - watch.feed.began_s, watch.feed.late_s + 0.5
+        self.rest.disturb(now_s + late_s + shows_s)
         self._stop_kpa = self._seen.pressure_kpa
 
     def weigh(self, now_s: float, window_s: float, found: Conditions) -> Weighing | None:

@@ -41,11 +41,14 @@ class Checker:
 
     def check(self) -> None:
         rig, plant, recipe = self._rig, self._rig.plant, self._recipe
+        vents_itself = recipe.vent or recipe.vent_check
         for event in rig.outputs.events:
             match event:
                 case Answer(command, None) if command.verb in (Verb.START, Verb.RESUME):
                     self._permitted = _FILLING
                 case Answer(command, None) if command.verb is Verb.VENT:
+                    self._permitted = frozenset({Valve.VENT})
+                case StateChanged(State.COMPLETE, State.VENTING) if vents_itself:
                     self._permitted = frozenset({Valve.VENT})
                 case StateChanged(_, new) if new not in RUNNING and new is not State.VENTING:
                     self._permitted = frozenset()

@@ -125,6 +125,20 @@ def test_a_held_fill_keeps_its_load_and_finishes(at_kg, vent):
     assert raised(rig) == []
 
 
+@pytest.mark.parametrize("held_s", [0.1, 0.7, 2.5])
+def test_gas_let_in_before_a_short_hold_is_not_taken_for_a_leak(held_s):
+    rig = idle()
+    rig.ask(Verb.ARM, order(rig))
+    rig.run_for(20.0)
+    rig.ask(Verb.START)
+    rig.run_until(lambda: rig.plant.tank.kpa_gauge > 200)
+    rig.ask(Verb.HOLD)
+    rig.run_for(held_s)
+    assert rig.ask(Verb.RESUME) is None
+    rig.run_until(lambda: rig.line.state in (State.BASELINE, State.HELD))
+    assert raised(rig) == []
+
+
 def test_an_aborted_fill_is_weighed_with_its_after_flow():
     rig = flowing()
     rig.ask(Verb.ABORT)
