@@ -1,6 +1,7 @@
 """Interlocks on the weight between two weighings, and the reckoning of what they leave unseen."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from controller.core.settings import Recipe, Stand, Valve
 from controller.core.trend import Course
 
 _ANCHOR_AGE_S = 1.0
+_ANCHORS_KEPT = 20
+_CREEP_PER_S = 0.005  # a sound flow may grow by this share of itself
 _SURGE = 1.4  # over what the same feed passed before
 _FROZEN_S = 0.6
 _FROZEN_DIVISIONS = 2.5
@@ -43,6 +46,7 @@ class FeedWatch:
         # Fits bend towards a fault, so faults are judged against one that is a second or two old.
         self._anchor: Course | None = None
         self._next_anchor: tuple[float, Course] | None = None
+        self._anchors: deque[Course] = deque(maxlen=_ANCHORS_KEPT)  # of the last feed to run
         self._anchored_move_s = feed.moved_s
         self._reckoning: Reckoning | None = None  # fixed at the first fault
         self._late_s = 0.0
@@ -53,6 +57,8 @@ class FeedWatch:
         feed = self.feed
         if feed.moved_s != self._anchored_move_s:
             self._anchor, self._next_anchor, self._anchored_move_s = None, None, feed.moved_s
+            if feed.valves:
+                self._anchors.clear()
         changed = False
         for sample, load_kg in loads:
             if self._reckoning is None:
@@ -100,6 +106,14 @@ class FeedWatch:
             spread_kg=reckoning.spread_kg + extra_kg,
             high_kg=reckoning.high_kg + 2 * extra_kg,
         )
+
+    def ceiling_kg(self) -> float:
+        """The most that a feed now shut has passed, by its fits from before a surge bent them."""
+        shut_s, most_kg = self.feed.moved_s, math.inf
+        for course in self._anchors:
+            creep_kg = course.kg_per_s * _CREEP_PER_S * (shut_s - course.time_s) ** 2 / 2
+            most_kg = min(most_kg, self._reckon_along(course, shut_s).high_kg + creep_kg)
+        return most_kg
 
     def valve_stuck(self, now_s: float) -> None:
         """Reckon on the feed before the last move having run on until now."""
@@ -253,7 +267,13 @@ class FeedWatch:
     def _check_limit(self, time_s: float, found: Conditions) -> None:
         feed = self.feed
         limit_kg_per_s, why = self._recipe.max_flow_kg_per_s or math.inf, "the recipe allows"
-        known_kg_per_s = _SURGE * sum(feed.expected_flow(feed.valves, drifted=False))
+        usual_kg_per_s, error_kg_per_s = feed.expected_flow(feed.valves, drifted=False)
+        known_kg_per_s = _SURGE * (usual_kg_per_s + error_kg_per_s)
+        if feed.reduced:
+            # Both fits of a fine feed are short. Added up, their errors would hide a doubled flow.
+            fit_kg_per_s = feed.course.error_kg_per_s
+            errors_kg_per_s = math.hypot(error_kg_per_s, fit_kg_per_s)
+            known_kg_per_s = _SURGE * usual_kg_per_s + errors_kg_per_s - fit_kg_per_s
         if known_kg_per_s < limit_kg_per_s and feed.learnt.trim_kg_per_s:
             limit_kg_per_s, why = known_kg_per_s, "this feed has never passed"
         if feed.course.kg_per_s - feed.course.error_kg_per_s > limit_kg_per_s:
@@ -269,6 +289,7 @@ class FeedWatch:
         if self._next_anchor is None or now_s - self._next_anchor[0] >= _ANCHOR_AGE_S:
             self._anchor = self._next_anchor[1] if self._next_anchor else feed.course
             self._next_anchor = (now_s, feed.course)
+            self._anchors.append(feed.course)
             # A small surge takes as long to show as the fit takes to bend. A first fine feed has
             # nothing to be compared with.
             proven_s = now_s - _ANCHOR_AGE_S - feed.trend.span_s

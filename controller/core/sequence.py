@@ -235,6 +235,8 @@ class Run:
         yield from self._weigh(window_s)
         reckoning = self._watch.reckon(host.now_s)
         missing_kg = reckoning.likely_kg - self._settled.delivered_kg
+        if (surplus_kg := self._settled.delivered_kg - self._watch.ceiling_kg()) > 0:
+            yield from self._refuse_surplus(max(surplus_kg, -missing_kg))
         yield from self._check_passed(missing_kg, reckoning.spread_kg)
         hidden_kg = max(missing_kg, 0.0) if self._stood_still else 0.0
         feed = self._watch.feed
@@ -282,8 +284,7 @@ class Run:
         """Refuse to make up for liquid that went in unseen, or to count any that was spilt."""
         host = self._host
         if -missing_kg > allowed_kg:
-            yield from self._look_for_leak()
-            yield from self._too_fast(f"{-missing_kg:.3g} kg more left than the feed passes")
+            yield from self._refuse_surplus(-missing_kg)
         while missing_kg > allowed_kg:
             code = AlarmCode.SCALE_FROZEN if self._stood_still else AlarmCode.NO_FLOW
             host.found[code] = f"the scale shows {missing_kg:.3g} kg less than the feed passes"
@@ -291,6 +292,10 @@ class Run:
             yield
         if missing_kg > -allowed_kg / 2 and self._fed_s:
             self._load.learnt.sound_kg = self._settled.delivered_kg
+
+    def _refuse_surplus(self, surplus_kg: float) -> Steps[None]:
+        yield from self._look_for_leak()
+        yield from self._too_fast(f"{surplus_kg:.3g} kg more left than the feed passes")
 
     def _too_fast(self, detail: str) -> Steps[None]:
         self._watch.spilt(self._host.now_s)

@@ -224,6 +224,18 @@ def test_a_burst_at_the_cut_off_is_not_counted_as_a_stuck_valves_flow():
     assert abs(load.delivered_kg - rig.plant.stage_kg) <= load.doubt_kg
 
 
+@pytest.mark.parametrize(("delay_s", "size"), [(0.5, 2.0), (6.0, 2.0), (8.0, 2.5), (12.0, 2.0)])
+def test_a_small_burst_in_fine_feed_is_not_learnt_as_the_flow(delay_s, size):
+    rig = flowing(case="udmh", target_kg=450.0)
+    rig.run_until(lambda: rig.line.state is State.FINE)
+    rig.run_for(delay_s)
+    strike(rig, Fault(K.HOSE_BURST, size=size))
+    rig.run_for(15.0)
+    load = rig.line.snapshot().metered
+    assert raised(rig)[0] is A.HIGH_FLOW
+    assert abs(load.delivered_kg - rig.plant.stage_kg) <= load.doubt_kg
+
+
 def test_a_limit_switch_shows_a_valve_that_does_not_open():
     rig = started(switches=True)
     strike(rig, Fault(K.VALVE_STUCK_SHUT, "fine"))
