@@ -63,7 +63,10 @@ class Ramp:
         if kpa is None or kpa > self._plateau_kpa + 0.005 * self._order.recipe.pressure_kpa_gauge:
             self._plateau_kpa, self._rose_s = kpa or 0.0, now_s
         if now_s - self._began_s > _LONGEST_S:
-            found[AlarmCode.TIMEOUT] = f"pressurising took over {_LONGEST_S:.0f} s"
+            found[AlarmCode.TIMEOUT] = (
+                f"pressurising took over {_LONGEST_S:.0f} s, and gas flows at"
+                f" {seen.flow_slpm:z.1f} SLPM: look for a gas leak or a weak supply"
+            )
         plateau = now_s - self._rose_s > _PLATEAU_S
         if kpa is not None and kpa < self._band.low_kpa:
             if plateau:

@@ -18,7 +18,7 @@ from simulators.virtual.site import recipe_for, stand_for
 
 _LEAK_CHECK_S = 12.0
 _FLOW_LIMIT = 1.2  # over the most that such a stand is built to pass
-_LONGEST_S = 3600.0
+_LONGEST_S = 7200.0  # outlasts a pressurisation that times out, is resumed and times out again
 _CAREFUL_S = 3.5  # every scan is run for this long after a fault strikes
 
 

@@ -236,6 +236,16 @@ def test_a_small_burst_in_fine_feed_is_not_learnt_as_the_flow(delay_s, size):
     assert abs(load.delivered_kg - rig.plant.stage_kg) <= load.doubt_kg
 
 
+def test_a_gas_leak_that_keeps_an_unwatched_tank_pressurising_times_out_and_is_named():
+    rig = started("udmh", has_transmitter=False)
+    rig.plant.inject(Fault(K.GAS_LEAK, size=0.03 * rig.plant.spec.full_scale_slpm))
+    until_stopped(rig)
+    (alarm,) = rig.line.snapshot().alarms
+    assert alarm.code is A.TIMEOUT
+    assert "gas leak" in alarm.detail
+    assert (rig.outputs.valves, rig.plant.stage_kg) == (frozenset(), 0.0)
+
+
 def test_a_limit_switch_shows_a_valve_that_does_not_open():
     rig = started(switches=True)
     strike(rig, Fault(K.VALVE_STUCK_SHUT, "fine"))
