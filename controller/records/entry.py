@@ -18,24 +18,24 @@ NO_HASH = "0" * 64  # what the first entry is chained to
 class Kind(StrEnum):
     """The controller's own kinds of entry. Readers pass over kinds that they do not know."""
 
-    STARTED = "started"
-    STOPPED = "stopped"
-    COMMAND = "command"
+    STARTED = "started"  # the software version and the lines
+    STOPPED = "stopped"  # the run's scan statistics
+    COMMAND = "command"  # verb, user, refusal (null if accepted) and any arguments
     ALARM = "alarm"
     STATE = "state"
-    NOTE = "note"
-    ORDER = "order"
-    RESTART = "restart"
-    SCANS = "scans"
-    CHECKPOINT = "checkpoint"
-    PRESSURISED = "pressurised"
-    RESULT = "result"
-    VENTED = "vented"
-    VENT_CHECK = "vent_check"
-    CLOSED = "closed"
-    GAP = "gap"
-    CALIBRATION = "calibration"
-    BOOKING = "booking"
+    NOTE = "note"  # a remark, such as a baseline
+    ORDER = "order"  # at Arm: settings, instruments, recipe, plan, calibrations and intent
+    RESTART = "restart"  # the settings and the checkpoint that a fill was taken up with
+    SCANS = "scans"  # raw readings and valve demands, in `data`; see scans.py
+    CHECKPOINT = "checkpoint"  # what is needed to resume
+    PRESSURISED = "pressurised"  # the weighings of a pressurisation
+    RESULT = "result"  # with its budget
+    VENTED = "vented"  # the weighings of a vent check
+    VENT_CHECK = "vent_check"  # its finding
+    CLOSED = "closed"  # the fill's end, whose hash is the fill's
+    GAP = "gap"  # how many entries a disk failure cost
+    CALIBRATION = "calibration"  # an entry of the calibration register
+    BOOKING = "booking"  # an entry of a stage's ledger
 
 
 def caution(text: str) -> dict[str, object]:

@@ -1,4 +1,8 @@
-"""Alicat meters and controllers over their ASCII protocol."""
+"""Alicat meters and controllers over their ASCII protocol.
+
+Sources: Alicat's serial tutorial and totaliser page; captures from seven real units in GitHub
+GraysonBellamy/alicatlib, among its test fixtures.
+"""
 
 import re
 from collections.abc import Callable, Sequence

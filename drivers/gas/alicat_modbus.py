@@ -1,4 +1,8 @@
-"""Alicat meters and controllers over Modbus, which tells the gas but no unit."""
+"""Alicat meters and controllers over Modbus, which tells the gas but no unit.
+
+Sources: Alicat's Modbus RTU bulletin (2017) and manual (2023), in GitHub
+williamstoy/AlicatMODBUSRTU. Gas numbers other than nitrogen's come from other people's drivers.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""Bronkhorst thermal meters and controllers over Modbus."""
+"""Bronkhorst thermal meters and controllers over Modbus.
+
+Sources: manual 9.17.158, pp. 29 and 37; Modbus slave interface manual, pp. 19-20.
+"""
 
 import struct
 

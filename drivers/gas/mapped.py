@@ -1,4 +1,7 @@
-"""Any Modbus gas meter, or an analogue one on an I/O block, by the map in the site file."""
+"""Any Modbus gas meter, or an analogue one on an I/O block, by the map in the site file.
+
+Source for the analogue meter: a dealer's data sheets of the Sevenstar D07-7C and D07-7CM.
+"""
 
 from collections.abc import Callable, Sequence
 

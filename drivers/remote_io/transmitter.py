@@ -1,4 +1,7 @@
-"""The tank's pressure transmitter: on an input of the block, or on a module of its own."""
+"""The tank's pressure transmitter: on an input of the block, or on a module of its own.
+
+Sources: WAGO 753-466, p. 27; 750-471, pp. 44-45. Beckhoff KL304x and KL305x, p. 17.
+"""
 
 from collections import deque
 from time import monotonic

@@ -1,4 +1,8 @@
-"""Each make's way to arm, watch and clear the watchdog that shuts the valves."""
+"""Each make's way to arm, watch and clear the watchdog that shuts the valves.
+
+Sources: WAGO's 750-series coupler manuals, and trials on a real 750-352 in GitHub ela2342/heatctl.
+Beckhoff's information system for the BX9000 and BC9000; BC9000, p. 70; BK7300, pp. 24 and 36.
+"""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable

@@ -2,6 +2,9 @@
 
 They differ in widths, signs, commas and letter case. Dini Argeo puts a comma before the unit, and
 CAS two bytes of its own before the number.
+
+Sources: A&D AD-4406A, p. 47; AD-4329A, p. 35; HV-G/HW-G, pp. 59 and 73. Dini Argeo DGT4X, p. 52,
+and DFW serial protocol. Kern KXS-TM, p. 70. CAS CI-600D, p. 74.
 """
 
 import re

@@ -1,4 +1,8 @@
-"""What the registers of a Modbus scale say."""
+"""What the registers of a Modbus scale say.
+
+Sources: Laumas TLU, p. 34; LCB, pp. 8 and 17; bench notes in GitHub ayam-brand-IOT/ffa-app. Flintec
+FT-10, pp. 52 and 68; FT-11, p. 42.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,8 @@
-"""Mettler Toledo MT-SICS replies."""
+"""Mettler Toledo MT-SICS replies.
+
+Sources: GitHub PyLabRobot/pylabrobot, mettler_toledo/protocol.md; Mettler JS series instructions,
+p. 30.
+"""
 
 import re
 

@@ -1,4 +1,12 @@
-"""The named formats of `driver = "text"`. None of them has a checksum."""
+"""The named formats of `driver = "text"`. None of them has a checksum.
+
+Sources:
+- condec: Rice Lake 480 Legend, p. 71; Tracer AV, p. 38; 120 Plus, p. 48; Condec UMC600, p. 54.
+- sma: Sartorius PR 5220, p. 130; PR 5211, pp. 50-53.
+- sartorius: Entris II interface description, p. 3; GC803S, p. 57; ME215S, p. 136; Cubis MSE, p. 71.
+- ohaus: Defender 3000, p. 37; Ranger RC, p. 36; Ranger RP, p. 48; Navigator, p. 93; RS232 interface
+  for Scout and Navigator, p. 5.
+"""
 
 import re
 from typing import ClassVar

@@ -1,4 +1,8 @@
-"""Toledo standard continuous output: STX, three status bytes, weight, tare, CR, checksum."""
+"""Toledo standard continuous output: STX, three status bytes, weight, tare, CR, checksum.
+
+Sources: Mettler ICS425a manual, p. 50; WildCat manual, p. 6-5; Ohaus Defender 5000 manual, p. 80;
+for sum8, GitHub EziosWJ/weigh-bridge.
+"""
 
 import re
 

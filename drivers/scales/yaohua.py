@@ -1,4 +1,8 @@
-"""The continuous formats of Yaohua XK3190 indicators. None has a motion flag."""
+"""The continuous formats of Yaohua XK3190 indicators. None has a motion flag.
+
+Sources: XK3190-A23p, pp. 23-24; A26, p. 13; A12(E), p. 13. The A9's layouts are taken from these
+sister models, and no manual was found for the A12's form with no check.
+"""
 
 import re
 from functools import reduce
