@@ -46,8 +46,8 @@ def test_the_nodeset_loads_into_another_server_with_every_node(tmp_path):
     asyncio.run(check())
 
 
-def documented(heading, page="opcua"):
-    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
+def documented(heading):
+    text = (ROOT / "docs/opcua.md").read_text(encoding="utf-8")
     section = text.split(f"\n### {heading}\n")[1].split("\n#")[0]
     first_cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
     return sorted(name for cell in first_cells for name in re.findall(r"`(\w+)[`(]", cell))
@@ -55,16 +55,12 @@ def documented(heading, page="opcua"):
 
 def test_the_manual_lists_every_node_and_no_other():
     """Those that follow a pattern are described by it."""
-    line = documented("A line's variables") + documented("A line's methods")
-    members = (*nodes.OWN_LINE_VARIABLES, *nodes.OWN_LINE_METHODS)
-    assert sorted(line) == sorted(member.name for member in members)
-    members = (*nodes.OWN_SITE_VARIABLES, *nodes.OWN_SITE_METHODS)
-    assert documented("The site") == sorted(member.name for member in members)
     for heading, members in {
-        "On a line": (*day_nodes.LINE_VARIABLES, *day_nodes.LINE_METHODS),
-        "On the site": (*day_nodes.SITE_VARIABLES, *day_nodes.SITE_METHODS),
+        "A line's variables": (*nodes.OWN_LINE_VARIABLES, *day_nodes.LINE_VARIABLES),
+        "A line's methods": nodes.LINE_METHODS,
+        "The site": (*nodes.OWN_SITE_VARIABLES, *day_nodes.SITE_VARIABLES, *nodes.SITE_METHODS),
     }.items():
-        assert documented(heading, "stages") == sorted(member.name for member in members)
+        assert documented(heading) == sorted(member.name for member in members)
 
 
 def test_every_state_outcome_and_command_has_a_number_of_its_own_as_in_the_manual():
