@@ -15,7 +15,7 @@ from controller.core.settings import Order
 from controller.core.states import Verb
 from controller.errors import InputError
 from controller.metrology.budget import fill_budget
-from controller.records.fill import fill_result
+from controller.records.recorded_fill import fill_result
 from drivers.readings import GasReading, IoReading, Quality, ScaleReading
 
 __all__ = ["ScanOutput", "VirtualController"]

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from drivers.errors import FaultError, OverRangeError
 from drivers.maps import BEYOND_SPAN, NumberType
 from drivers.transport.map_reader import bits_of
-from drivers.transport.numbers import ABSURDLY_SMALL
+from drivers.transport.register_numbers import ABSURDLY_SMALL
 
 # Input modules clamp. Those of 12 bits keep the three lowest for status, so they stop this soon.
 _CLAMPS_AT = {"int16": 0x7FF8, "uint16": 0xFFF8}

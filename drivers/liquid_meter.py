@@ -14,7 +14,7 @@ from drivers.settings import LiquidMeterSettings
 from drivers.transport.bus import Bus
 from drivers.transport.map_reader import MapReader, check_status, places_of
 from drivers.transport.modbus import Modbus
-from drivers.transport.numbers import ABSURDLY_SMALL, to_number
+from drivers.transport.register_numbers import ABSURDLY_SMALL, to_number
 
 _ONE_BLOCK_REGISTERS = 32
 _FLOAT32_STEP = 2.0**-23

@@ -8,7 +8,7 @@ from time import monotonic
 from typing import NamedTuple
 
 from drivers.errors import PortError
-from drivers.links import Links, wire_to
+from drivers.factory import DriverFactory, wire_to
 from drivers.ports import SerialFormat
 from drivers.scales.parsers import SiteKeys, recognise
 from drivers.settings import DeviceSettings, ScaleSettings
@@ -61,7 +61,7 @@ async def _by_asking(
     changes = [*_framings(settings), *_other_addresses(settings, taken_ids)]
     for keys in map(SiteKeys, changes):
         trying(str(keys))
-        device = Links().device(settings.model_copy(update=keys.keys))
+        device = DriverFactory().device(settings.model_copy(update=keys.keys))
         try:
             if await device.answers():
                 return Found(f"It answers with {keys}.", keys)

@@ -30,19 +30,19 @@ from drivers.maps import (
     several,
 )
 from drivers.ports import Endpoint, SerialFormat, parse_port
+from drivers.scales.frames import KG_PER_UNIT
 from drivers.scales.template import compile_pattern, poll_bytes, to_bytes
-from drivers.scales.weighing import KG_PER_UNIT
 
 NO_WATCHDOG = "I accept that valves may stay open if the controller stops"
 
 Bit = Annotated[int, Field(ge=0, le=511, strict=True)]
 Baudrate = Annotated[int, Field(ge=300, le=1_000_000, strict=True)]
 Flag = Annotated[bool, Field(strict=True)]
-ScaleDriver = Literal[
+ScaleDriverName = Literal[
     "mt-sics", "toledo", "and", "yaohua", "text", "laumas-modbus", "flintec-modbus", "modbus"
 ]
 Checksum = Literal["standard", "none", "sum8"]
-Frame = Literal["xor", "reversed", "forward", "a12"]
+YaohuaFrame = Literal["xor", "reversed", "forward", "a12"]
 TextFormat = Literal["condec", "sma", "sartorius", "ohaus"]
 Words = Annotated[tuple[Annotated[str, Field(strict=True)], ...], Field(max_length=20)]
 WeightUnit = Literal["kg", "g", "t", "lb", "oz"]
@@ -184,12 +184,12 @@ class ScaleSettings(LinkSettings):
         "map": ("modbus",),
     }
 
-    driver: ScaleDriver
+    driver: ScaleDriverName
     capacity_kg: Positive
     division_kg: Positive
     unit: WeightUnit | None = None  # left out: whatever the device says, else kg
     checksum: Checksum | None = None
-    frame: Frame | None = None
+    frame: YaohuaFrame | None = None
     word_order: WordOrder | None = None
     decimals: Annotated[int, Field(ge=0, le=6, strict=True)] | None = None
     stable_bit: StatusBit | None = None

@@ -12,9 +12,9 @@ from time import monotonic
 from typing import Any
 
 from drivers.api import DeviceError, DeviceInfo
+from drivers.factory import DriverFactory
 from drivers.gas.mapped import BLOCK_TRIPPED
 from drivers.instrument import Instrument
-from drivers.links import Links
 from drivers.readings import GasReading, IoReading, Quality, ScaleReading
 from drivers.remote_io.block import LineIo
 from drivers.remote_io.outputs import TRIPPED
@@ -127,8 +127,8 @@ class Survey:
 
 async def watch_all(surveys: Sequence[Survey], seconds: float) -> None:
     """Then, with every port closed again, try other link settings on those that were unheard."""
-    links = Links()
-    await asyncio.gather(*[each.watch(links.device(each.settings), seconds) for each in surveys])
+    factory = DriverFactory()
+    await asyncio.gather(*[each.watch(factory.device(each.settings), seconds) for each in surveys])
     ports: dict[str, list[Survey]] = {}
     for survey in surveys:
         ports.setdefault(survey.settings.port, []).append(survey)

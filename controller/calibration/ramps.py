@@ -12,8 +12,8 @@ from controller.config.site import Site
 from controller.core.settings import Valve
 from controller.errors import InputError
 from controller.metrology.register import RampRun, add_entry
-from controller.records.fill import Fill
 from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.records.verify import check_fill
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from controller.core.settings import Valve
 from controller.core.states import State
 from controller.records.entry import Kind
-from controller.records.fill import Fill
 from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.records.scans import TracePoint, unpack_trace
 
 _FEEDS = frozenset({Valve.COARSE, Valve.FINE})

@@ -16,11 +16,7 @@ from controller.errors import InputError
 from controller.metrology.budget import Budget
 from controller.metrology.clearance import Clearance
 from controller.metrology.vent_check import VentCheck, VentFinding
-from controller.records.entry import Entry, Kind
-from controller.records.fill import Fill
-from controller.records.margins import SHOWN, figures, near_stops
-from controller.records.reader import Records
-from controller.records.unseen import (
+from controller.records.detection_limits import (
     Leak,
     leak_warnings,
     leaks_of,
@@ -28,6 +24,10 @@ from controller.records.unseen import (
     unseen_rows,
     witnessed_to_the_end,
 )
+from controller.records.entry import Entry, Kind
+from controller.records.margins import SHOWN, figures, near_stops
+from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.records.verify import check_fill
 from controller.stages.accounts import decimal_places
 from controller.stages.forms import intent_of

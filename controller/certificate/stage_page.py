@@ -13,10 +13,7 @@ from controller.certificate.templating import template
 from controller.errors import InputError
 from controller.metrology.clearance import Clearance
 from controller.metrology.vent_check import VentCheck, VentFinding
-from controller.records.entry import Kind
-from controller.records.fill import Fill
-from controller.records.reader import Records
-from controller.records.unseen import (
+from controller.records.detection_limits import (
     NOTHING_KNOWN,
     Leak,
     Unseen,
@@ -27,6 +24,9 @@ from controller.records.unseen import (
     unseen_rows,
     witnessed_to_the_end,
 )
+from controller.records.entry import Kind
+from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.records.verify import check_fill
 from controller.stages.accounts import (
     LineAccount,

@@ -28,7 +28,7 @@ from controller.core.messages import Alarm, AlarmState, Closed, Event, StateChan
 from controller.core.states import State, Verb
 from controller.errors import InputError
 from controller.metrology.register import RampRun
-from controller.records.fill import Fill
+from controller.records.recorded_fill import Fill
 from controller.runtime.background_output import BackgroundOutput
 from controller.runtime.logs import logging_to
 from controller.runtime.process import stop_on_signals

@@ -22,8 +22,8 @@ from controller.core.settings import Valve
 from controller.core.states import State, Verb
 from controller.errors import InputError
 from controller.records.entry import Kind
-from controller.records.fill import Fill
 from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.runtime.clock import ticks
 from controller.runtime.guards import APPROVE, AT_TERMINAL
 from controller.runtime.runtime import Runtime

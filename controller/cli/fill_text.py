@@ -9,7 +9,7 @@ from controller.core.alarm_table import ALARMS, AlarmCode
 from controller.core.messages import Manual, Snapshot
 from controller.core.settings import Order, Recipe
 from controller.metrology.clearance import Clearance
-from controller.runtime.view import LineView
+from controller.runtime.line_view import LineView
 from controller.stages.accounts import Mass
 from controller.stages.forms import LoadIntent
 

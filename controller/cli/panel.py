@@ -11,7 +11,7 @@ from controller.config.documents import validate
 from controller.config.opcua_settings import OpcUaSettings
 from controller.errors import InputError
 from controller.panel.app import make_app
-from controller.panel.link import Controller
+from controller.panel.opcua_client import Controller
 from controller.panel.server import DEFAULT_PORT, listening, stop_signal, tls_context
 
 app = typer.Typer()

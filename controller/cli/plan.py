@@ -28,7 +28,7 @@ from controller.errors import InputError
 from controller.metrology.clearance import Clearance, clear_to_arm
 from controller.metrology.register import read_register
 from controller.runtime.arming import plan_load
-from controller.runtime.history import folder_warnings
+from controller.runtime.past_fills import folder_warnings
 from controller.stages.forms import load_label
 
 app = typer.Typer()

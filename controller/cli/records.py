@@ -25,17 +25,17 @@ from controller.config.protection import stuck_valve_warnings
 from controller.config.text import printable
 from controller.errors import InputError
 from controller.records import export as tables
-from controller.records import spare
+from controller.records import spare_copy
+from controller.records.detection_limits import leak_warnings, leaks_of, unseen_kg, unseen_rows
 from controller.records.entry import Entry, Kind
-from controller.records.fill import Fill
 from controller.records.lock import hold_folder
 from controller.records.margins import margin_lines, near_stops
 from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.records.recovery import start_afresh, trusted_unfinished
 from controller.records.replay import replay as replay_fill
 from controller.records.salvage import salvage
 from controller.records.store import DamagedRecordError
-from controller.records.unseen import leak_warnings, leaks_of, unseen_kg, unseen_rows
 from controller.records.verify import Verification, check_figures, check_fill
 from controller.records.verify import verify as verify_record
 
@@ -216,7 +216,7 @@ def _listed(records: Records) -> tuple[list[Fill], str | None]:
     except DamagedRecordError as error:
         fills, damage = [], error.finding
     known = {fill.id for fill in fills}
-    if damage or not known.issuperset(spare.fill_ids(records.folder)):
+    if damage or not known.issuperset(spare_copy.fill_ids(records.folder)):
         fills += [fill for fill in salvage(records.folder).fills if fill.id not in known]
     return fills, damage
 

@@ -16,7 +16,7 @@ from controller.cli.fill import OperatorOption, run_session
 from controller.cli.fill_session import FillSession
 from controller.config.site import load_site
 from controller.errors import InputError
-from controller.runtime.attendance import Needs
+from controller.runtime.missing_devices import Needs
 from controller.runtime.runtime import Runtime
 
 app = typer.Typer()

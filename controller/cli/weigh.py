@@ -19,8 +19,8 @@ from controller.cli.common import (
 from controller.config.site import load_site
 from controller.config.text import printable
 from controller.core.messages import Snapshot
-from controller.records.fill import Fill
 from controller.records.lock import hold_folder
+from controller.records.recorded_fill import Fill
 from controller.records.salvage import salvage
 from controller.runtime.changes import site_change
 from controller.runtime.logs import logging_to

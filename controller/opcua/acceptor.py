@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from controller.opcua import limits
 from controller.opcua.channel import ClientChannel, Serve
-from controller.opcua.registry import Registry
+from controller.opcua.session_registry import Registry
 from controller.opcua.standard import Codes
 
 

@@ -11,7 +11,7 @@ from controller.opcua import limits
 from controller.opcua.arguments import CallRefusedError
 from controller.opcua.declaration import as_json
 from controller.opcua.standard import Codes
-from controller.records.events import events_page
+from controller.records.event_log import events_page
 from controller.records.reader import Records
 from controller.stages.lookup import known_stage, read_stages
 from controller.wording.phrase import Phrase, as_one

@@ -7,10 +7,10 @@ from typing import Any
 from asyncua import ua
 
 from controller.opcua import limits
+from controller.opcua.node_store import Store
 from controller.opcua.session import Session
 from controller.opcua.standard import Codes, Ids, ServiceError, standard, status
-from controller.opcua.store import Store
-from controller.opcua.turns import each, within
+from controller.opcua.time_slices import each, within
 
 Mask = ua.BrowseResultMask
 _Place = tuple[ua.BrowseDescription, int, int]  # what is browsed, from which reference, how many

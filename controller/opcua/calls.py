@@ -13,12 +13,12 @@ from controller.opcua.declaration import COUNT, SITE, Method, as_json, node_id, 
 from controller.opcua.items import EventItem
 from controller.opcua.model import Model
 from controller.opcua.nodes import LINE_METHODS, LINE_TAGS, OPERATOR_HEARTBEAT, SITE_METHODS
-from controller.opcua.registry import Registry
 from controller.opcua.session import Session
+from controller.opcua.session_registry import Registry
 from controller.opcua.space import CONDITION_METHODS
 from controller.opcua.standard import Attribute, Codes, Ids, ServiceError, standard, status
 from controller.opcua.tags import command_of
-from controller.opcua.turns import within
+from controller.opcua.time_slices import within
 from controller.wording.phrase import coded
 
 _LINE_METHODS = {method.name: method for method in LINE_METHODS}
@@ -68,7 +68,7 @@ class Calls:
     def _caller(self, session: Session) -> Account:
         """The user with the rights of this instant, not those of the login."""
         self._model.check_age()
-        self._model.gate.reread()
+        self._model.admission.reread()
         account = self._registry.renew_rights(session)
         if account is None:
             raise ServiceError(Codes.BadUserAccessDenied)

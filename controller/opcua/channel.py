@@ -14,7 +14,7 @@ from asyncua import ua
 
 from controller.opcua import limits
 from controller.opcua.standard import Codes, ServiceError, status
-from controller.opcua.turns import Turns
+from controller.opcua.time_slices import Turns
 from controller.opcua.upstream import (
     Buffer,
     SecureConnection,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, get_args, get_origin
 from asyncua import ua
 
 from controller.opcua.standard import Codes, ServiceError
-from controller.opcua.turns import Pause
+from controller.opcua.time_slices import Pause
 from controller.opcua.upstream import Buffer, binary
 
 COUNT = struct.Struct("<i")

@@ -12,9 +12,9 @@ from controller.core.messages import Alarm, AlarmState
 from controller.opcua.declaration import node_id
 from controller.opcua.events import CONDITION_ID, Event, server_event, text
 from controller.opcua.items import EventItem
+from controller.opcua.node_store import Store
 from controller.opcua.space import CONDITION_FIELDS, condition_id
 from controller.opcua.standard import Codes, Ids, data_value, standard, status
-from controller.opcua.store import Store
 from controller.opcua.wall_clock import wall_time
 from controller.service.ipc import CommandRequest, ScanStatus
 

@@ -20,7 +20,7 @@ from controller.opcua.declaration import (
 )
 from controller.opcua.standard import Codes
 from controller.runtime.guards import ACKNOWLEDGE_ONLY, APPROVE
-from controller.runtime.view import LineView
+from controller.runtime.line_view import LineView
 from controller.service.ipc import ADOPT, BOOK, WITHDRAW
 from controller.wording.phrase import coded
 

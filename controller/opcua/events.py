@@ -8,10 +8,10 @@ from typing import Any
 from asyncua import ua
 
 from controller.opcua import limits
-from controller.opcua.operators import OPERATORS, FilterOp, Op, plain, truth
+from controller.opcua.filter_operators import OPERATORS, FilterOp, Op, plain, truth
+from controller.opcua.node_store import Store
 from controller.opcua.ranges import cut, parse_range
 from controller.opcua.standard import Attribute, Codes, Ids, ServiceError, standard, status
-from controller.opcua.store import Store
 
 Type = ua.VariantType
 Event = Mapping[str, ua.Variant]  # by browse path, such as "ActiveState/Id"

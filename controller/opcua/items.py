@@ -14,6 +14,7 @@ from asyncua import ua
 
 from controller.opcua import limits
 from controller.opcua.events import Event, EventFilter, server_event
+from controller.opcua.node_store import Change, Stamps, Store
 from controller.opcua.ranges import Range, cut_value
 from controller.opcua.standard import (
     Attribute,
@@ -24,7 +25,6 @@ from controller.opcua.standard import (
     is_absent,
     status,
 )
-from controller.opcua.store import Change, Stamps, Store
 from controller.opcua.upstream import DataChangeFilter, binary
 
 Mode = ua.MonitoringMode

@@ -13,11 +13,11 @@ from cryptography.exceptions import InvalidSignature
 
 from controller.access.users import Account
 from controller.opcua import limits
+from controller.opcua.admission import Admission
 from controller.opcua.channel import ClientChannel, ServiceRequest
 from controller.opcua.discovery import Discovery
-from controller.opcua.gate import Gate
-from controller.opcua.registry import Registry
 from controller.opcua.session import NONCE_BYTES, Session
+from controller.opcua.session_registry import Registry
 from controller.opcua.standard import Codes, ServiceError
 from controller.opcua.upstream import uacrypto
 
@@ -29,8 +29,8 @@ _DECRYPTORS: dict[str, Callable[[Any, bytes], bytes]] = {
 
 
 class Logins:
-    def __init__(self, registry: Registry, gate: Gate, discovery: Discovery) -> None:
-        self._registry, self._gate, self._discovery = registry, gate, discovery
+    def __init__(self, registry: Registry, admission: Admission, discovery: Discovery) -> None:
+        self._registry, self._admission, self._discovery = registry, admission, discovery
 
     async def create(
         self, request: ServiceRequest, asked: ua.CreateSessionParameters
@@ -80,7 +80,7 @@ class Logins:
             raise ServiceError(Codes.BadSessionIdInvalid)
         self._registry.make_room(session, account)
         session.attach(channel)
-        session.account, session.password_digest = account, self._gate.digest(password)
+        session.account, session.password_digest = account, self._admission.digest(password)
         session.nonce, session.heard_s = secrets.token_bytes(NONCE_BYTES), time.monotonic()
         channel.has_logged_in = True
         self._registry.report()  # so that a line can be handed to this user at once
@@ -97,7 +97,7 @@ class Logins:
     def _trusted(self, channel: ClientChannel) -> ClientChannel:
         if not channel.certificate:
             raise ServiceError(Codes.BadSecurityPolicyRejected)
-        self._gate.admit_certificate(channel.certificate)
+        self._admission.admit_certificate(channel.certificate)
         channel.is_trusted = True
         return channel
 
@@ -105,12 +105,12 @@ class Logins:
         self, session: Session, channel: ClientChannel, name: str, password: str
     ) -> Account:
         """A session that comes back after a lost link is not guessing, so no lock stops it."""
-        same = hmac.compare_digest(self._gate.digest(password), session.password_digest)
+        same = hmac.compare_digest(self._admission.digest(password), session.password_digest)
         if same and session.client[0] == name:
-            self._gate.reread()
+            self._admission.reread()
             if account := self._registry.renew_rights(session):
                 return account
-        return await self._gate.admit_user(
+        return await self._admission.admit_user(
             name, password, session.certificate, lambda: channel.connected
         )
 

@@ -2,13 +2,13 @@
 
 import time
 
+from controller.opcua.admission import Admission
 from controller.opcua.archive import Archive
 from controller.opcua.commands import Commands
 from controller.opcua.conditions import Conditions
 from controller.opcua.data_files import DataFiles
-from controller.opcua.gate import Gate
 from controller.opcua.history import History
-from controller.opcua.store import Store
+from controller.opcua.node_store import Store
 from controller.opcua.tags import Tags
 from controller.opcua.uplink import Uplink
 from controller.opcua.values import Values
@@ -18,7 +18,7 @@ from controller.service.ipc import STALE_S, Greeting, ScanStatus
 class Model:
     def __init__(self, space: Store, greeting: Greeting, uplink: Uplink) -> None:
         self.space, self.site = space, greeting.site
-        self.gate = Gate(greeting.data, uplink.audit)
+        self.admission = Admission(greeting.data, uplink.audit)
         self.history = History(greeting.data)
         self.values = Values(space, self.site, self.history)
         self.conditions = Conditions(space, self.site.lines)

@@ -10,11 +10,11 @@ from controller.opcua.items import EventItem, Item, ValueItem
 from controller.opcua.model import Model
 from controller.opcua.ranges import parse_range
 from controller.opcua.reading import ReadServices, require_stamps
-from controller.opcua.registry import Registry
 from controller.opcua.session import Session
+from controller.opcua.session_registry import Registry
 from controller.opcua.standard import Attribute, Codes, Ids, ServiceError, standard, status
 from controller.opcua.subscriptions import Subscription
-from controller.opcua.turns import each, within
+from controller.opcua.time_slices import each, within
 
 T = TypeVar("T")
 

@@ -9,6 +9,7 @@ from controller.opcua import codec, limits
 from controller.opcua.declaration import split
 from controller.opcua.history import Row, as_data_value
 from controller.opcua.model import Model
+from controller.opcua.node_store import Stamps, stamped
 from controller.opcua.nodes import HISTORIZED
 from controller.opcua.ranges import cut_value, parse_range
 from controller.opcua.session import Session
@@ -23,8 +24,7 @@ from controller.opcua.standard import (
     standard,
     status,
 )
-from controller.opcua.store import Stamps, stamped
-from controller.opcua.turns import each, within
+from controller.opcua.time_slices import each, within
 
 _BINARY = ua.QualifiedName("Default Binary")
 _STRUCTURE = standard(Ids.Structure)

@@ -14,10 +14,10 @@ from controller.opcua.acceptor import Acceptor
 from controller.opcua.declaration import NAMESPACE
 from controller.opcua.discovery import Discovery
 from controller.opcua.model import Model
-from controller.opcua.registry import Registry
+from controller.opcua.node_store import Store
 from controller.opcua.server_object import describe_server, tell_time
 from controller.opcua.services import Services
-from controller.opcua.store import Store
+from controller.opcua.session_registry import Registry
 from controller.opcua.uplink import Uplink
 from controller.opcua.upstream import Server
 from controller.service.ipc import Greeting
@@ -33,7 +33,7 @@ class StandServer:
         # The library's server is never started: it only builds and holds the nodes.
         self._nodes = Server()
         self.model = Model(Store(self._nodes.iserver.aspace), greeting, uplink)
-        self.registry = Registry(self._site.opcua, self.model.gate, uplink)
+        self.registry = Registry(self._site.opcua, self.model.admission, uplink)
         self._discovery = self._identify(greeting)
         services = Services(self.model, self.registry, self._discovery)
         self.acceptor = Acceptor(self.registry, self._discovery.offered, services.serve)

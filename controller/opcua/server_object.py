@@ -8,8 +8,8 @@ from typing import Any
 from asyncua import ua
 
 from controller.opcua import limits
+from controller.opcua.node_store import Store
 from controller.opcua.standard import Attribute, Codes, Ids, data_value, standard, status
-from controller.opcua.store import Store
 
 Type = ua.VariantType
 

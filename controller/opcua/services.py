@@ -17,10 +17,10 @@ from controller.opcua.logins import Logins
 from controller.opcua.model import Model
 from controller.opcua.monitoring import Monitoring
 from controller.opcua.reading import ReadServices
-from controller.opcua.registry import Registry
 from controller.opcua.session import Session
+from controller.opcua.session_registry import Registry
 from controller.opcua.standard import Codes, ServiceError
-from controller.opcua.turns import Pause
+from controller.opcua.time_slices import Pause
 
 Handler = Callable[[Any, Any], Awaitable[Any]]
 
@@ -43,7 +43,7 @@ async def _no_pause() -> None:
 class Services:
     def __init__(self, model: Model, registry: Registry, discovery: Discovery) -> None:
         self._registry = registry
-        logins, calls = Logins(registry, model.gate, discovery), Calls(model, registry)
+        logins, calls = Logins(registry, model.admission, discovery), Calls(model, registry)
         reading, browsing = ReadServices(model), Browsing(model.space)
         monitoring = Monitoring(model, registry, reading)
         # These are given the request, and those that follow the session.

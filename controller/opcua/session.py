@@ -15,7 +15,7 @@ from controller.opcua import limits
 from controller.opcua.channel import ClientChannel
 from controller.opcua.standard import Codes
 from controller.opcua.subscriptions import Publisher
-from controller.opcua.turns import Turns
+from controller.opcua.time_slices import Turns
 
 T = TypeVar("T")
 NONCE_BYTES = 32

@@ -16,7 +16,7 @@ from controller.opcua.channel import ServiceRequest
 from controller.opcua.codec import COUNT
 from controller.opcua.items import EventItem, Item, Mode, Tray
 from controller.opcua.standard import Codes, Ids, ServiceError, standard, status
-from controller.opcua.turns import Pause
+from controller.opcua.time_slices import Pause
 
 _VALUES = standard(Ids.DataChangeNotification_Encoding_DefaultBinary)
 _EVENTS = standard(Ids.EventNotificationList_Encoding_DefaultBinary)

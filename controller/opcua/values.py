@@ -21,6 +21,7 @@ from controller.opcua.declaration import (
     node_id,
 )
 from controller.opcua.history import History
+from controller.opcua.node_store import Store
 from controller.opcua.nodes import (
     AS_TEXT,
     LINE_TAGS,
@@ -29,7 +30,6 @@ from controller.opcua.nodes import (
     SITE_VARIABLES,
 )
 from controller.opcua.standard import Codes, data_value, status
-from controller.opcua.store import Store
 from controller.opcua.wall_clock import wall_time
 from controller.service.ipc import STALE_S, ScanStatus
 

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from aiohttp import WSCloseCode, WSMsgType, web
 from pydantic import BaseModel, Field, FiniteFloat
 
-from controller.panel.guards import (
+from controller.panel.cross_site import (
     SESSIONS,
     add_headers,
     body_of,
@@ -18,8 +18,8 @@ from controller.panel.guards import (
     session_of,
     set_cookie,
 )
-from controller.panel.link import Argument, Coded, Controller, ControllerLink, LinkError
 from controller.panel.nodes import ShownValue
+from controller.panel.opcua_client import Argument, Coded, Controller, ControllerLink, LinkError
 from controller.panel.sessions import PanelSession, Sessions
 
 STATIC = Path(__file__).parent / "static"

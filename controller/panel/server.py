@@ -12,7 +12,7 @@ from pathlib import Path
 from aiohttp import web
 
 from controller.errors import InputError
-from controller.panel.guards import is_loopback
+from controller.panel.cross_site import is_loopback
 
 DEFAULT_PORT = 8080
 

@@ -6,7 +6,7 @@ import time
 
 import structlog
 
-from controller.panel.link import Controller, ControllerLink, LinkError, Trouble
+from controller.panel.opcua_client import Controller, ControllerLink, LinkError, Trouble
 
 MOST_SESSIONS = 16
 # The controller takes an open session to mean that an operator is watching, so it must not outlast

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from controller.records.codec import plain
+from controller.records.json_form import plain
 from controller.wording.phrase import Phrase
 
 NO_HASH = "0" * 64  # what the first entry is chained to

@@ -12,8 +12,8 @@ from typing import TextIO
 from controller.durable import sync_folder
 from controller.errors import InputError
 from controller.records import store
-from controller.records.fill import Fill
 from controller.records.reader import Records, open_to_read
+from controller.records.recorded_fill import Fill
 from controller.records.writer import explained
 
 FILL_COLUMNS: Sequence[str] = (

@@ -14,7 +14,7 @@ from typing import Any, Self
 from controller.errors import InputError
 from controller.records import store
 from controller.records.entry import Entry, Kind, Row
-from controller.records.fill import Fill, assemble
+from controller.records.recorded_fill import Fill, assemble
 from controller.records.scans import StoredScan, unpack_scans
 from drivers.readings import Quality
 

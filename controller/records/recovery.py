@@ -10,10 +10,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from controller.durable import make_folders, sync_folder
-from controller.records import spare, store
+from controller.records import spare_copy, store
 from controller.records.entry import Draft, Kind, Row, caution
-from controller.records.fill import Fill
 from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.records.salvage import Survivors, serial_of
 from controller.records.verify import check_fill, check_nothing_missing
 from controller.records.writer import Writer, explained
@@ -37,7 +37,9 @@ def trusted_unfinished(folder: Path) -> list[Fill]:
         for fill in records.unfinished():
             check_fill(records, fill.id, to_end=True)
         with records.understanding():
-            lost = [row for each in spare.fill_ids(folder) for row in _lost_rows(records, each)]
+            lost = [
+                row for each in spare_copy.fill_ids(folder) for row in _lost_rows(records, each)
+            ]
     if lost:
         _append(folder, _drafts_for(lost))
     with Records(folder) as records:
@@ -48,14 +50,14 @@ def start_afresh(folder: Path, survivors: Survivors, findings: Sequence[str], us
     """Move a damaged record into a folder of its own, which is returned, and begin a new one."""
     aside = folder / f"damaged-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}"
     with explained(folder):
-        make_folders(aside / spare.FOLDER_NAME)
-        for fill_id in spare.fill_ids(folder):
-            path = spare.path_of(folder, fill_id)
-            spare.path_of(aside, fill_id).write_bytes(path.read_bytes())
+        make_folders(aside / spare_copy.FOLDER_NAME)
+        for fill_id in spare_copy.fill_ids(folder):
+            path = spare_copy.path_of(folder, fill_id)
+            spare_copy.path_of(aside, fill_id).write_bytes(path.read_bytes())
             if fill_id not in survivors.spares:
-                spare.drop(folder, fill_id)
+                spare_copy.drop(folder, fill_id)
         for fill_id, rows in survivors.spares.items():
-            spare.keep(folder, fill_id, rows)
+            spare_copy.keep(folder, fill_id, rows)
         for name in _RECORD_FILES:
             if (folder / name).exists():
                 (folder / name).rename(aside / name)
@@ -79,9 +81,9 @@ def _lost_rows(records: Records, fill_id: str) -> list[Row]:
     if known:
         check_fill(records, fill_id, to_end=True)
     if Kind.RESULT in known:  # the power went between the result and the copy's removal
-        spare.drop(records.folder, fill_id)
+        spare_copy.drop(records.folder, fill_id)
         return []
-    copy, checkpoint = spare.read(records.folder, fill_id), known.get(Kind.CHECKPOINT)
+    copy, checkpoint = spare_copy.read(records.folder, fill_id), known.get(Kind.CHECKPOINT)
     if not copy and not checkpoint:
         finding = f"it lacks fill {fill_id}, whose spare copy cannot be read"
         raise store.DamagedRecordError(records.folder, finding)

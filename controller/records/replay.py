@@ -10,10 +10,10 @@ from controller.core.line import Line
 from controller.core.messages import Checkpoint, Command, Metered, Outcome, Result
 from controller.core.settings import Stand
 from controller.core.states import Verb
-from controller.records.codec import restore
 from controller.records.entry import Entry, Kind
-from controller.records.fill import Fill, fill_result
+from controller.records.json_form import restore
 from controller.records.reader import Records
+from controller.records.recorded_fill import Fill, fill_result
 from controller.records.reweighing import Reweighing
 from controller.records.scans import StoredScan, unpack_scans
 

@@ -16,8 +16,8 @@ from controller.core.physics import BUOYANCY_FACTOR, gas_mass_kg
 from controller.core.sensing.gas_total import GasTotal
 from controller.core.sensing.weighing import Sample, Weighing, weigh
 from controller.core.settings import FEED_VALVES, Order, Stand
-from controller.records.codec import restore
 from controller.records.entry import Entry, Kind
+from controller.records.json_form import restore
 from controller.records.scans import StoredScan
 from drivers.readings import GasReading, Quality, ScaleReading
 

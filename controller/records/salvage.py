@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.records import spare, store
+from controller.records import spare_copy, store
 from controller.records.entry import NO_HASH, Entry, Kind, Row
-from controller.records.fill import Fill, assemble
 from controller.records.reader import open_to_read
+from controller.records.recorded_fill import Fill, assemble
 from controller.records.verify import is_sound
 
 _ROWS_AT_ONCE = 500
@@ -61,7 +61,7 @@ def salvage(folder: Path) -> Survivors:
             newest[row.fill_id] = row
         elif row.fill_id and row.kind not in (Kind.SCANS, Kind.PRESSURISED):
             by_fill[row.fill_id].append(row)
-    copies = {fill_id: spare.read(folder, fill_id) for fill_id in spare.fill_ids(folder)}
+    copies = {fill_id: spare_copy.read(folder, fill_id) for fill_id in spare_copy.fill_ids(folder)}
     for fill_id in dict.fromkeys([*by_fill, *newest, *copies]):
         rows, checkpoint = by_fill[fill_id], newest.get(fill_id)
         kinds = {row.kind for row in rows}

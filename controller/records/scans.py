@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from controller.core.alarm_table import AlarmCode
 from controller.core.messages import Command, Scan, Snapshot
-from controller.records.codec import plain, restore
+from controller.records.json_form import plain, restore
 from drivers.readings import GasReading, IoReading, Quality, ScaleReading
 
 TICKS_PER_S = 10_000

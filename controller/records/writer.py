@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.records import spare, store
+from controller.records import spare_copy, store
 from controller.records.entry import Draft, Kind, Row
 
 _BUSY_TIMEOUT_S = 5.0
@@ -62,9 +62,9 @@ class Writer:
             ]
 
         if newest(Kind.RESULT):
-            spare.drop(self.folder, fill_id)
+            spare_copy.drop(self.folder, fill_id)
         else:
-            spare.keep(self.folder, fill_id, newest(Kind.ORDER, Kind.RESTART, Kind.CHECKPOINT))
+            spare_copy.keep(self.folder, fill_id, newest(Kind.ORDER, Kind.RESTART, Kind.CHECKPOINT))
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

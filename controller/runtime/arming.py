@@ -17,7 +17,6 @@ from controller.metrology.clearance import Clearance
 from controller.metrology.plan import plan_fill
 from controller.runtime.assessor import ArmRequest, prepare_order
 from controller.stages.accounts import StageAccount
-from controller.stages.forewarning import move_warnings, warnings_for
 from controller.stages.forms import (
     NO_LABEL,
     Destination,
@@ -27,6 +26,7 @@ from controller.stages.forms import (
     stage_key,
 )
 from controller.stages.lookup import read_stage
+from controller.stages.plan_warnings import move_warnings, warnings_for
 from controller.stages.remainder import check_fit, no_room, rest_of
 from controller.wording.phrase import Phrase
 

@@ -16,7 +16,7 @@ from controller.metrology.budget import Budget, fill_budget
 from controller.metrology.clearance import Clearance, clear_to_arm
 from controller.metrology.register import read_register
 from controller.metrology.vent_check import VentCheck, vent_check
-from controller.records.fill import Fill
+from controller.records.recorded_fill import Fill
 from controller.records.recorder import Assessment
 
 

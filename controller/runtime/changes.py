@@ -7,7 +7,7 @@ from typing import Any
 
 from controller.config.site import Site
 from controller.records.entry import Kind
-from controller.records.fill import Fill
+from controller.records.recorded_fill import Fill
 from drivers.api import DeviceInfo
 
 

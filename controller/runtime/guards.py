@@ -5,7 +5,7 @@ import math
 from controller.core.alarm_table import AlarmCode
 from controller.core.messages import Snapshot
 from controller.core.states import State, Verb
-from controller.runtime.view import LineView
+from controller.runtime.line_view import LineView
 from controller.wording.phrase import Phrase
 
 APPROVE = "Approve"

@@ -7,7 +7,7 @@ from controller.core.alarm_table import ALARMS, AlarmCode
 from controller.core.line import LEFT_WEIGHED
 from controller.core.messages import Alarm, AlarmState, Answer, Event, StateChanged
 from controller.core.states import RUNNING, State, Verb
-from controller.records.fill import Fill
+from controller.records.recorded_fill import Fill
 
 
 @dataclass(frozen=True)

@@ -29,13 +29,13 @@ from controller.core.states import RUNNING, State, Verb
 from controller.errors import InputError
 from controller.metrology.clearance import Clearance
 from controller.records.entry import Kind
-from controller.records.fill import Fill
 from controller.records.journal import Journal
+from controller.records.recorded_fill import Fill
 from controller.records.recorder import Assessment, Recorder, Setting, accepted_arm, command_body
 from controller.runtime import halts
 from controller.runtime.assessor import Assessor
 from controller.runtime.guards import ACKNOWLEDGE_ONLY, APPROVE, approval_refusal, guard_refusals
-from controller.runtime.view import LineView
+from controller.runtime.line_view import LineView
 from controller.stages.forms import LoadIntent, intent_of
 from controller.wording.phrase import Phrase
 from drivers.readings import Quality

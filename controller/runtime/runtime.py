@@ -21,32 +21,32 @@ from controller.core.settings import Valve
 from controller.core.states import State, Verb
 from controller.errors import InputError
 from controller.records.entry import Draft, Kind, caution
-from controller.records.fill import Fill
 from controller.records.journal import Journal
 from controller.records.lock import FolderHeldError, hold_folder
+from controller.records.recorded_fill import Fill
 from controller.records.recorder import Setting, command_body
 from controller.records.scans import on_tick
 from controller.records.writer import Writer
 from controller.runtime import startup
 from controller.runtime.arming import check_ledger_unchanged, prepare_load
 from controller.runtime.assessor import ArmRequest
-from controller.runtime.attendance import Awaited, Needs, may_start
 from controller.runtime.changes import device_change, site_change
 from controller.runtime.clock import PERIOD_S, ticks
 from controller.runtime.instruments import Instruments, release
+from controller.runtime.line_view import LineView
+from controller.runtime.missing_devices import Awaited, Needs, may_start
 from controller.runtime.neighbour import Neighbour
 from controller.runtime.ownership import RivalCheck, claim_blocks
-from controller.runtime.patience import last_weighing_s
 from controller.runtime.process import shorten_pauses
 from controller.runtime.runner import STOPPING, LineRunner, Request
 from controller.runtime.scanner import Listener, ScannedLine, Scanner
 from controller.runtime.statistics import ScanStatistics
 from controller.runtime.supervisor import Supervisor
-from controller.runtime.view import LineView
+from controller.runtime.weighing_wait import last_weighing_s
 from controller.stages.forms import NO_LABEL, LoadLabel, MoveRequest
 from controller.wording.phrase import Phrase, as_one
 from drivers.api import DeviceInfo
-from drivers.links import Links
+from drivers.factory import DriverFactory
 
 _PRE_ARM_S = 10.0
 _STAND_IN = "Simulated"  # how the model of one of fuelsim's devices begins
@@ -221,12 +221,12 @@ class Runtime:
     async def _start(self, exits: AsyncExitStack) -> None:
         site, writer = self.site, Writer(self.data_dir)
         faults = [*self._known_faults, *self._take_possession(exits, writer)]
-        links, rivals = Links(), RivalCheck(self._warn)
+        factory, rivals = DriverFactory(), RivalCheck(self._warn)
         instruments, devices = startup.make_instruments(
-            site, self.lines, links, rivals, self._unfinished, self._totals_kg
+            site, self.lines, factory, rivals, self._unfinished, self._totals_kg
         )
         others = [name for name in site.lines if name not in self.lines]
-        neighbours = [Neighbour(name, links.io(site.lines[name].io)) for name in others]
+        neighbours = [Neighbour(name, factory.io(site.lines[name].io)) for name in others]
         exits.callback(self._close_record)
         exits.push_async_callback(self._close_devices, list(instruments.values()), neighbours)
         self._refuse_unless_able(faults + await startup.connect(instruments.values()), devices)

@@ -9,18 +9,18 @@ from typing import Any
 
 from controller.config.site import Site
 from controller.errors import InputError
-from controller.records.fill import Fill
 from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.records.recovery import trusted_unfinished
 from controller.records.salvage import explained_damage
 from controller.records.store import DamagedRecordError
-from controller.runtime.attendance import Awaited, AwaitedIo, AwaitedMeter
 from controller.runtime.clock import ticks
 from controller.runtime.instruments import Instruments, fault_of
+from controller.runtime.missing_devices import Awaited, AwaitedIo, AwaitedMeter
 from controller.runtime.neighbour import Neighbour
 from controller.runtime.ownership import RivalCheck
 from controller.runtime.supervisor import Supervisor
-from drivers.links import Links
+from drivers.factory import DriverFactory
 
 _FIRST_READINGS_S = 3.0
 
@@ -59,7 +59,7 @@ def liquid_totals_kg(data_dir: Path, unfinished: Mapping[str, Fill]) -> dict[str
 def make_instruments(
     site: Site,
     lines: Sequence[str],
-    links: Links,
+    factory: DriverFactory,
     rivals: RivalCheck,
     unfinished: Collection[str] = (),
     totals_kg: Mapping[str, float | None] | None = None,
@@ -70,14 +70,14 @@ def make_instruments(
     for name in lines:
         line = site.lines[name]
         require_free = partial(rivals.require_free, name, line.io, left_running=name in unfinished)
-        scale = Awaited(name, "scale", links.scale(line.scale))
-        meter = AwaitedMeter(name, links.gas_meter(line.gas_meter))
-        io = AwaitedIo(name, links.io(line.io), require_free)
+        scale = Awaited(name, "scale", factory.scale(line.scale))
+        meter = AwaitedMeter(name, factory.gas_meter(line.gas_meter))
+        io = AwaitedIo(name, factory.io(line.io), require_free)
         witnesses = []
         if line.stage_scale:
-            witnesses.append(Awaited(name, "stage_scale", links.scale(line.stage_scale)))
+            witnesses.append(Awaited(name, "stage_scale", factory.scale(line.stage_scale)))
         if line.liquid_meter:
-            total = links.liquid_meter(line.liquid_meter, (totals_kg or {}).get(name))
+            total = factory.liquid_meter(line.liquid_meter, (totals_kg or {}).get(name))
             witnesses.append(Awaited(name, "liquid_meter", total))
         by_role, loop = {each.role: each for each in witnesses}, site.stand(name).pressure_loop
         instruments[name] = Instruments(name, scale, meter, io, by_role, pressure_loop=loop)

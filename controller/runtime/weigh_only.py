@@ -9,10 +9,10 @@ from controller.errors import InputError
 from controller.records.scans import on_tick
 from controller.runtime.clock import ticks
 from controller.runtime.ownership import RivalCheck, claim_blocks
-from controller.runtime.patience import last_weighing_s
 from controller.runtime.startup import make_instruments
 from controller.runtime.supervisor import Supervisor
-from drivers.links import Links
+from controller.runtime.weighing_wait import last_weighing_s
+from drivers.factory import DriverFactory
 
 _SCAN_S = 0.05
 _LEAST_S = 2.5  # the core has judged every device by then
@@ -24,7 +24,7 @@ async def weigh_only(
     """The line as a controller that took it up would see it, and what was amiss."""
     amiss: list[str] = []
     supervisor = Supervisor(lambda _, text: amiss.append(text))
-    lines, devices = make_instruments(site, [line], Links(), RivalCheck(amiss.append))
+    lines, devices = make_instruments(site, [line], DriverFactory(), RivalCheck(amiss.append))
     stand = site.stand(line)
     instruments, core = lines[line], Line(stand, checkpoint)
     with claim_blocks({line: site.lines[line].io}):

@@ -14,7 +14,7 @@ from controller.errors import InputError
 from controller.records.entry import Kind
 from controller.runtime.guards import ACKNOWLEDGE_ONLY, APPROVE
 from controller.runtime.runtime import Runtime
-from controller.service import entries
+from controller.service import ledger_requests
 from controller.service.ipc import (
     ADD_COMMENT,
     ADOPT,
@@ -121,7 +121,7 @@ class Dispatcher:
             return runtime.approve(line, user, request.target_kg)
         if request.alarm is not None:
             return await runtime.acknowledge_only(line, user, request.alarm)
-        if reason := await runtime.book(line, partial(entries.enter, request)):
+        if reason := await runtime.book(line, partial(ledger_requests.enter, request)):
             self._record_refusal(request, Refusal(Ground.STATE, reason))
         return reason
 
@@ -140,7 +140,7 @@ class Dispatcher:
     async def _command(self, request: CommandRequest) -> Refusal | None:
         recipe = None
         try:
-            label, move = entries.label_of(request), entries.move_of(request)
+            label, move = ledger_requests.label_of(request), ledger_requests.move_of(request)
             if request.verb == Verb.ARM:
                 recipe = await asyncio.to_thread(self._recipe_for, request)
         except InputError as error:

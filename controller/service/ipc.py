@@ -19,8 +19,8 @@ from controller.access.roles import Role
 from controller.config.site import Site
 from controller.core.alarm_table import AlarmCode
 from controller.core.settings import Valve
+from controller.runtime.line_view import LineView
 from controller.runtime.statistics import ScanSummary
-from controller.runtime.view import LineView
 
 # A status older than this is no longer Good, and a command older than this starts nothing.
 STALE_S = 1.0

@@ -15,7 +15,7 @@ from controller.core.messages import Event
 from controller.core.states import State
 from controller.errors import InputError
 from controller.records.entry import Kind
-from controller.runtime.attendance import Needs
+from controller.runtime.missing_devices import Needs
 from controller.runtime.process import stop_on_signals
 from controller.runtime.runtime import Runtime
 from controller.service.dispatch import Dispatcher

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from controller.core.states import State
 from controller.records.entry import Kind
-from controller.records.fill import Fill
+from controller.records.recorded_fill import Fill
 from controller.stages.forms import (
     TAKINGS,
     Booking,

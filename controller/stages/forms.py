@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from controller.errors import InputError
 from controller.metrology.stored import Stored
-from controller.records.fill import Fill
+from controller.records.recorded_fill import Fill
 from controller.wording.phrase import Phrase, restored_phrase
 
 _LONGEST_NAME = 60

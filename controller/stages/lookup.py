@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.records import spare
-from controller.records.fill import Fill
+from controller.records import spare_copy
+from controller.records.detection_limits import leaks_of
 from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.records.salvage import explained_damage, salvage
 from controller.records.store import DamagedRecordError
-from controller.records.unseen import leaks_of
 from controller.records.verify import check_figures
 from controller.stages.accounts import LineAccount, StageAccount, line_account
 from controller.stages.forms import Booking, BookingKind, intent_of, stage_key
@@ -82,5 +82,5 @@ def _with_leaks(records: Records, account: LineAccount) -> LineAccount:
 
 def _only_in_spare_copies(records: Records) -> list[Fill]:
     """A record that was put back lacks them until a controller next starts."""
-    lost = {each for each in spare.fill_ids(records.folder) if not records.has_fill(each)}
+    lost = {each for each in spare_copy.fill_ids(records.folder) if not records.has_fill(each)}
     return [fill for fill in salvage(records.folder).unfinished if fill.id in lost] if lost else []

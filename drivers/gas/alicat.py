@@ -35,7 +35,7 @@ from drivers.readings import GasReading
 from drivers.settings import GasMeterSettings
 from drivers.transport.answer_time import AnswerTime
 from drivers.transport.bus import Bus, Question
-from drivers.transport.text import whole_lines
+from drivers.transport.seven_bit_text import whole_lines
 
 T = TypeVar("T")
 

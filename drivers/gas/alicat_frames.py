@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from drivers.errors import FaultError, GarbledError, MismatchError, OverRangeError, printable
-from drivers.transport.text import whole_lines
+from drivers.transport.seven_bit_text import whole_lines
 
 _NUMBER = rb"[-+]?\d{1,12}(?:\.\d{0,8})?"
 _BODY = rb"((?: +" + _NUMBER + rb"){3,20}) +([A-Za-z][!-~]{0,11})((?: +[A-Z][A-Z\d]{2}){0,16}) *$"

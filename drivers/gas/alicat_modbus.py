@@ -18,7 +18,7 @@ from drivers.readings import GasReading
 from drivers.settings import GasMeterSettings
 from drivers.transport.bus import Bus
 from drivers.transport.modbus import Modbus
-from drivers.transport.numbers import to_number
+from drivers.transport.register_numbers import to_number
 
 _GAS = 1199  # then the status bits, then the measurements
 _STATUS = Value(address=1200, type="uint32")

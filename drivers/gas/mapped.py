@@ -15,7 +15,7 @@ from drivers.settings import GasMeterSettings
 from drivers.transport.bus import Bus
 from drivers.transport.map_reader import MapReader, check_status, places_of
 from drivers.transport.modbus import DEVICE_FAILURE, Modbus
-from drivers.transport.numbers import to_number
+from drivers.transport.register_numbers import to_number
 
 BLOCK_TRIPPED = "is on an I/O block that hides its inputs, as it does once its watchdog trips"
 

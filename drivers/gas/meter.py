@@ -14,7 +14,7 @@ from drivers.instrument import Instrument
 from drivers.readings import GasReading, Quality
 from drivers.settings import GasMeterSettings
 from drivers.transport.bus import Bus
-from drivers.transport.numbers import ABSURDLY_SMALL
+from drivers.transport.register_numbers import ABSURDLY_SMALL
 
 _REWRITE_S = 1.0
 _DEMAND_LASTS_S = 1.0

@@ -1,7 +1,7 @@
 """Whether something else works an I/O block. Modbus TCP takes a second master without complaint."""
 
 from drivers.errors import ReadingError
-from drivers.links import wire_to
+from drivers.factory import wire_to
 from drivers.remote_io.image import ProcessImage
 from drivers.remote_io.watchdogs import watchdog_for
 from drivers.settings import IoSettings

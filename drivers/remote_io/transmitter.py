@@ -16,7 +16,7 @@ from drivers.settings import LinkSettings, Transmitter
 from drivers.transport.bus import Bus
 from drivers.transport.map_reader import MapReader, check_status, places_of
 from drivers.transport.modbus import Modbus
-from drivers.transport.numbers import to_number
+from drivers.transport.register_numbers import to_number
 
 PRESSURE_PERIOD_S = 0.07
 _ONE_BLOCK_REGISTERS = 16

@@ -77,7 +77,7 @@ class Watchdog:
         return False
 
 
-class Wago(Watchdog):
+class WagoWatchdog(Watchdog):
     _TIME, _MASK, _TRIGGER, _STOP_IN_TWO = 0x1000, 0x1001, 0x1003, 0x1005
     _STATE, _STOP, _ANY_REQUEST_FEEDS = 0x1006, 0x1008, 0x100A
     _WRITES_ONLY = 0xC030  # functions 5, 6, 15 and 16
@@ -135,7 +135,7 @@ class Wago(Watchdog):
             await self._try_write(self._TRIGGER, value)
 
 
-class Beckhoff(Watchdog):
+class BeckhoffWatchdog(Watchdog):
     _TIME, _RESET, _READS_FEED = 0x1120, 0x1121, 0x1122
     _TIMER = 0x1020
     _LOOK_S, _STILL_LOOKS = 0.013, 4  # out of step with any round period of writing
@@ -201,7 +201,7 @@ class Beckhoff(Watchdog):
         await self._try_write(self._RESET, 0xAFFE)
 
 
-class Mapped(Watchdog):
+class MappedWatchdog(Watchdog):
     def __init__(self, modbus: Modbus, time_s: float, where: WatchdogMap) -> None:
         super().__init__(modbus, time_s)
         self._map = where
@@ -247,6 +247,8 @@ class Mapped(Watchdog):
 
 def watchdog_for(settings: IoSettings, modbus: Modbus) -> Watchdog:
     if settings.watchdog is not None:
-        return Mapped(modbus, settings.watchdog_s, settings.watchdog)
-    kind = {"wago-750": Wago, "beckhoff-bk9000": Beckhoff}.get(settings.driver, Watchdog)
+        return MappedWatchdog(modbus, settings.watchdog_s, settings.watchdog)
+    kind = {"wago-750": WagoWatchdog, "beckhoff-bk9000": BeckhoffWatchdog}.get(
+        settings.driver, Watchdog
+    )
     return kind(modbus, settings.watchdog_s)

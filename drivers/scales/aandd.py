@@ -9,7 +9,7 @@ and DFW serial protocol. Kern KXS-TM, p. 70. CAS CI-600D, p. 74.
 
 import re
 
-from drivers.scales.weighing import (
+from drivers.scales.frames import (
     LineParser,
     ScaleFrame,
     fault,

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from drivers.errors import ReadingError
 from drivers.maps import MAX_REGISTERS_PER_READ
 from drivers.scales.continuity import checked_together
-from drivers.scales.devices import to_kg
+from drivers.scales.frames import ScaleFrame, fault
+from drivers.scales.indicators import to_kg
 from drivers.scales.parsers import text_parser
 from drivers.scales.registers import layout
-from drivers.scales.weighing import ScaleFrame, fault
 from drivers.settings import ScaleSettings
 from drivers.transport.map_reader import joined
 from drivers.transport.modbus import find_rtu

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from drivers.readings import Quality
-from drivers.scales.weighing import BAD_NUMBER, HIDDEN_UNIT, ScaleFrame, fault
+from drivers.scales.frames import BAD_NUMBER, HIDDEN_UNIT, ScaleFrame, fault
 
 _NEAR_STEPS, _NEAR_SHARE = 5, 0.02
 _UNIT_UNKNOWN = fault("hides its unit while in motion; let it come to rest, or give `unit`")

@@ -6,7 +6,7 @@ from statistics import median
 from time import monotonic
 
 from drivers.errors import NoAnswerError
-from drivers.scales.weighing import Parser, ScaleFrame
+from drivers.scales.frames import Parser, ScaleFrame
 from drivers.silence import SLOWEST_PERIOD_S
 from drivers.transport.wire import BUFFER_BYTES, Wire
 

@@ -6,15 +6,15 @@ from typing import NamedTuple, get_args
 
 from drivers.readings import Quality
 from drivers.scales.aandd import AanddParser
+from drivers.scales.frames import Parser
 from drivers.scales.pattern import PatternParser
 from drivers.scales.sics import SicsParser
 from drivers.scales.text_formats import CondecParser, OhausParser, SartoriusParser, SmaParser
 from drivers.scales.toledo import ToledoParser
-from drivers.scales.weighing import Parser
 from drivers.scales.yaohua import A12Parser, EqualsParser, XorParser
-from drivers.settings import Checksum, Frame, ScaleSettings, TextFormat
+from drivers.settings import Checksum, ScaleSettings, TextFormat, YaohuaFrame
 
-_YAOHUA: dict[Frame, Callable[[], Parser]] = {
+_YAOHUA: dict[YaohuaFrame, Callable[[], Parser]] = {
     "xor": XorParser,
     "a12": A12Parser,
     "reversed": partial(EqualsParser, reverse=True),

@@ -2,8 +2,7 @@
 
 import re
 
-from drivers.scales.template import compile_pattern, to_bytes
-from drivers.scales.weighing import (
+from drivers.scales.frames import (
     BAD_NUMBER,
     LineParser,
     ScaleFrame,
@@ -13,6 +12,7 @@ from drivers.scales.weighing import (
     out_of_range,
     with_width,
 )
+from drivers.scales.template import compile_pattern, to_bytes
 from drivers.settings import ScaleSettings
 
 

@@ -12,10 +12,10 @@ from typing import NamedTuple, get_args
 
 from drivers.errors import FaultError, OverRangeError
 from drivers.maps import ByteOrder, ScaleMap, Value, several
-from drivers.scales.weighing import KG_PER_UNIT, ScaleFrame, fault, garbled, out_of_range
+from drivers.scales.frames import KG_PER_UNIT, ScaleFrame, fault, garbled, out_of_range
 from drivers.settings import ScaleSettings
 from drivers.transport.map_reader import Place, bits_of, check_status, places_of
-from drivers.transport.numbers import ABSURDLY_SMALL, to_number
+from drivers.transport.register_numbers import ABSURDLY_SMALL, to_number
 
 _LAUMAS_DIVISIONS = [m * 10.0**e for e in range(2, -5, -1) for m in (5, 2, 1)][2:]
 _LAUMAS_UNITS = {0: "kg", 1: "g", 2: "t", 3: "lb"}

@@ -6,7 +6,7 @@ p. 30.
 
 import re
 
-from drivers.scales.weighing import (
+from drivers.scales.frames import (
     BAD_NUMBER,
     LineParser,
     ScaleFrame,

@@ -11,7 +11,7 @@ Sources:
 import re
 from typing import ClassVar
 
-from drivers.scales.weighing import (
+from drivers.scales.frames import (
     HIDDEN_UNIT,
     LineParser,
     ScaleFrame,

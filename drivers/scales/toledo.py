@@ -6,7 +6,7 @@ for sum8, GitHub EziosWJ/weigh-bridge.
 
 import re
 
-from drivers.scales.weighing import (
+from drivers.scales.frames import (
     BAD_NUMBER,
     BAD_PARITY,
     Parser,
@@ -16,7 +16,7 @@ from drivers.scales.weighing import (
     out_of_range,
 )
 from drivers.settings import Checksum
-from drivers.transport.text import parity_holds, seven_bit
+from drivers.transport.seven_bit_text import parity_holds, seven_bit
 
 _CR = 0x0D
 _WINDOW_BYTES = 64

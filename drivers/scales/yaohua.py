@@ -8,7 +8,7 @@ import re
 from functools import reduce
 from operator import xor
 
-from drivers.scales.weighing import (
+from drivers.scales.frames import (
     BAD_NUMBER,
     BAD_PARITY,
     LineParser,
@@ -19,7 +19,7 @@ from drivers.scales.weighing import (
     out_of_range,
     with_width,
 )
-from drivers.transport.text import parity_holds, seven_bit
+from drivers.transport.seven_bit_text import parity_holds, seven_bit
 
 _BAD_CHECK = garbled("sent a frame with wrong check characters; check `frame` and the cable")
 _XOR_FRAME = re.compile(rb"\x02([+-]\d{6})([0-4])..\x03", re.DOTALL)

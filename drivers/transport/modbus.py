@@ -17,7 +17,7 @@ from drivers.errors import RefusedError
 from drivers.maps import BitTable, RegisterTable, Value
 from drivers.transport.answer_time import AnswerTime
 from drivers.transport.bus import HOLD_BACK_S, Bus, Question
-from drivers.transport.numbers import to_number, to_words
+from drivers.transport.register_numbers import to_number, to_words
 
 NO_SUCH_FUNCTION, NO_SUCH_ADDRESS, BAD_VALUE, DEVICE_FAILURE, DEVICE_BUSY = 1, 2, 3, 4, 6
 

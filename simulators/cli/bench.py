@@ -40,7 +40,7 @@ def bench(
 
     Exits 1 if a target is missed. Run it on a machine that is otherwise quiet.
     """
-    from simulators.bench.run import run_bench
+    from simulators.bench.benchmark import run_bench
 
     seconds = seconds or (_SOAK_S if soak else _BENCH_S)
     with (

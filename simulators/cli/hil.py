@@ -21,8 +21,8 @@ from controller.cli.common import (
 from controller.config.site import load_site
 from controller.config.text import printable
 from controller.errors import InputError
-from simulators.hil.bench import Bench, find_bench
-from simulators.hil.report import HilFinding, Verdict, as_document, as_junit, tally
+from simulators.hil.findings import HilFinding, Verdict, as_document, as_junit, tally
+from simulators.hil.line_under_test import Bench, find_bench
 from simulators.hil.suite import HilCheck, Stage, checks_for, chosen, run_checks
 from simulators.hil.wiring_checks import refuse_if_in_use
 from simulators.live.signals import on_stop_signals

@@ -30,7 +30,7 @@ IMAGE_BITS = 256
 IMAGE_WORDS = 64
 
 
-class Watchdog(StrEnum):
+class WatchdogState(StrEnum):
     STOPPED = "stopped"
     RUNNING = "running"
     TRIPPED = "tripped"
@@ -57,7 +57,7 @@ class IoBlock(ModbusStandIn):
     transmitter_module = False  # the transmitter has a Modbus port of its own
     meter: AnalogMeter | None = None  # on the second analogue input, and the analogue output
 
-    watchdog_state = Watchdog.STOPPED
+    watchdog_state = WatchdogState.STOPPED
     _fed_s = 0.0
     _image: frozenset[int] = frozenset()
 
@@ -99,19 +99,19 @@ class IoBlock(ModbusStandIn):
 
     def _run(self) -> bytes:
         starved = self.field.clock() - self._fed_s > self._watchdog_s
-        if self.watchdog and self.watchdog_state is Watchdog.RUNNING and starved:
+        if self.watchdog and self.watchdog_state is WatchdogState.RUNNING and starved:
             if not self.outputs_return:
                 self._image = frozenset()
-            self._set_watchdog(Watchdog.TRIPPED)
+            self._set_watchdog(WatchdogState.TRIPPED)
         return b""
 
     def _lose_power(self) -> None:
         self._image = frozenset()
-        self._set_watchdog(Watchdog.STOPPED)
+        self._set_watchdog(WatchdogState.STOPPED)
 
-    def _set_watchdog(self, state: Watchdog) -> None:
+    def _set_watchdog(self, state: WatchdogState) -> None:
         self.watchdog_state = state
-        if self.meter and state is Watchdog.TRIPPED:
+        if self.meter and state is WatchdogState.TRIPPED:
             self.meter.steer(0.0)
         self._feed()
         self._drive()
@@ -120,7 +120,7 @@ class IoBlock(ModbusStandIn):
         self._fed_s = self.field.clock()
 
     def _check_not_tripped(self) -> None:
-        if self.watchdog_state is Watchdog.TRIPPED:
+        if self.watchdog_state is WatchdogState.TRIPPED:
             raise ModbusError(DEVICE_FAILURE)
 
     def _check_in_image(self, channels: range, size: int) -> None:
@@ -133,7 +133,7 @@ class IoBlock(ModbusStandIn):
         return self.crossed[self.crossed.index(name) - 1] if name in self.crossed else name
 
     def _drive(self) -> None:
-        bits = () if self.watchdog_state is Watchdog.TRIPPED else self._image
+        bits = () if self.watchdog_state is WatchdogState.TRIPPED else self._image
         self.field.drive(frozenset(filter(None, map(self._valve_on, bits))))
 
     def _set_outputs(self, first: int, values: Sequence[bool]) -> None:

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from simulators.devices.base import StandIn, TextStandIn
-from simulators.devices.links import Peer, PortLink, SerialLink
+from simulators.devices.endpoints import Peer, PortLink, SerialLink
 from simulators.devices.modbus import ModbusStandIn, RtuFramer, TcpFramer
 from simulators.devices.quirks import UNASKED_EVERY_S, Distortion, Quirk
 

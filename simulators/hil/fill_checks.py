@@ -16,8 +16,8 @@ from controller.config.documents import read_document
 from controller.config.recipe import RecipeFile, load_recipe
 from controller.core.alarm_table import AlarmCode
 from controller.records.reader import Records
-from simulators.hil.bench import Bench
-from simulators.hil.report import CannotCheckError, CheckFailedError
+from simulators.hil.findings import CannotCheckError, CheckFailedError
+from simulators.hil.line_under_test import Bench
 from simulators.hil.wiring_checks import WATCHDOG_MARGIN_S, shut_valves
 from simulators.live.control import RemoteLine
 from simulators.live.fuelctl_process import interrupt, result_of, start_fill

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from controller.errors import InputError
 from drivers.api import DeviceError
 from simulators.hil import fill_checks, wiring_checks
-from simulators.hil.bench import Bench
-from simulators.hil.report import CannotCheckError, CheckFailedError, HilFinding, Verdict
+from simulators.hil.findings import CannotCheckError, CheckFailedError, HilFinding, Verdict
+from simulators.hil.line_under_test import Bench
 
 
 class Stage(IntEnum):

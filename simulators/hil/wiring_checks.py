@@ -15,12 +15,12 @@ from controller.core.settings import ESTOP_INPUT
 from controller.errors import InputError
 from controller.runtime.ownership import RivalCheck, claim_blocks
 from drivers.api import Device, DeviceError, IoBlock
-from drivers.links import Links
+from drivers.factory import DriverFactory
 from drivers.readings import IoReading, Quality
 from drivers.remote_io.rivals import is_fed_by_another
 from drivers.silence import allowed_silence_s
-from simulators.hil.bench import Bench, Tester
-from simulators.hil.report import CannotCheckError, CheckFailedError
+from simulators.hil.findings import CannotCheckError, CheckFailedError
+from simulators.hil.line_under_test import Bench, Tester
 from simulators.plant.faults import Fault, FaultKind
 
 Reading = TypeVar("Reading")
@@ -91,7 +91,7 @@ class _Hands:
 
 @contextlib.asynccontextmanager
 async def _armed(bench: Bench) -> AsyncIterator[_Hands]:
-    block = Links().io(bench.settings.io)
+    block = DriverFactory().io(bench.settings.io)
     with claim_blocks({bench.line: bench.settings.io}):
         async with _reading(block) as readings:
             await block.arm()
@@ -115,7 +115,7 @@ def _look(bench: Bench) -> IoReading | None:
         return reading.quality in (Quality.GOOD, Quality.DEVICE_FAULT)
 
     async def look() -> IoReading | None:
-        block = Links().io(bench.settings.io)
+        block = DriverFactory().io(bench.settings.io)
         async with _reading(block) as readings:
             return await _Hands(block, readings).until(telling, _RESPONSE_S, None)
 
@@ -137,7 +137,7 @@ def refuse_if_in_use(bench: Bench) -> None:
 
 def check_link(bench: Bench, role: str) -> str:
     async def listen() -> tuple[float, list[Any]]:
-        device = Links().device(bench.settings.devices[role])
+        device = DriverFactory().device(bench.settings.devices[role])
         async with _reading(device) as readings:
             began_s = time.monotonic()
             await asyncio.sleep(_LISTEN_S)

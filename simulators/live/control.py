@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError
-from simulators.devices.links import LOOPBACK
+from simulators.devices.endpoints import LOOPBACK
 from simulators.devices.realtime import OutputChange
 from simulators.live.host import Host
 from simulators.live.line import LiveLine

@@ -13,7 +13,7 @@ from simulators.devices.realtime import RealTimePlant
 
 async def follow(table: Mapping[str, Any], field: RealTimePlant) -> asyncio.Task[None]:
     """A second client of the block that only reads, and so does not feed its watchdog."""
-    from drivers.links import Links  # pymodbus is slow to load, and only this needs it
+    from drivers.factory import DriverFactory  # pymodbus is slow to load, and only this needs it
 
     settings = IoSettings.model_validate(table)
     if settings.endpoint.kind != "tcp":
@@ -21,7 +21,7 @@ async def follow(table: Mapping[str, Any], field: RealTimePlant) -> asyncio.Task
             f"io: the plant cannot follow {settings.port}, because a serial line has one master; "
             "reach the block over tcp://"
         )
-    block = Links().io(settings)
+    block = DriverFactory().io(settings)
     try:
         await block.connect()
     except DeviceError as error:

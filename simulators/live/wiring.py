@@ -8,8 +8,8 @@ from controller.errors import InputError
 from simulators.devices.analog import AnalogMeter, ModbusTransmitter
 from simulators.devices.base import StandIn
 from simulators.devices.catalog import STAND_INS, WITNESSES
-from simulators.devices.io_block import IoBlock, Watchdog
-from simulators.devices.links import PortLink, PtyLink, SerialLink, SocketLink
+from simulators.devices.endpoints import PortLink, PtyLink, SerialLink, SocketLink
+from simulators.devices.io_block import IoBlock, WatchdogState
 from simulators.devices.modbus import ModbusStandIn
 from simulators.devices.port import Drop, Port
 from simulators.devices.quirks import Distortion, Quirk
@@ -42,7 +42,7 @@ class LiveDevice:
         return list(self._device.tampered)
 
     @property
-    def watchdog(self) -> Watchdog | None:
+    def watchdog(self) -> WatchdogState | None:
         return self._device.watchdog_state if isinstance(self._device, IoBlock) else None
 
     def quirk(self, quirk: Quirk, on: bool = True) -> None:

@@ -14,12 +14,12 @@ from controller.access.roles import Role
 from controller.access.trust import TrustList
 from controller.access.users import Users
 from controller.panel.app import make_app
-from controller.panel.link import Controller
+from controller.panel.opcua_client import Controller
 from controller.panel.server import DEFAULT_PORT, listening, stop_signal
 from simulators.live.setup import LineSetup
 from simulators.live.stand import LiveStand
 from simulators.plant.cases import draw
-from simulators.training.service import ServiceProcess
+from simulators.training.service_process import ServiceProcess
 from simulators.training.trainer import TRAINER, add_trainer_page
 
 _HOST = "127.0.0.1"

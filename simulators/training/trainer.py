@@ -8,7 +8,7 @@ from aiohttp import web
 from pydantic import BaseModel
 
 from controller.errors import InputError
-from controller.panel.guards import body_of, find_session, session_of
+from controller.panel.cross_site import body_of, find_session, session_of
 from simulators.live.line import LiveLine
 from simulators.live.stand import LiveStand
 from simulators.plant.faults import Fault, FaultKind

@@ -10,7 +10,7 @@ from controller.core.line import Line
 from controller.core.messages import Answer, Checkpoint, Command, Event, Outputs, Result
 from controller.core.settings import Order, Stand, Valve
 from controller.core.states import Verb
-from controller.records.codec import plain, restore
+from controller.records.json_form import plain, restore
 from controller.runtime.scanner import OVERRUN_S
 from controller.virtual import VirtualController
 from simulators.plant.faults import FaultKind

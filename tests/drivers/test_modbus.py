@@ -14,7 +14,7 @@ from drivers.scales.registers import layout
 from drivers.settings import ScaleSettings
 from drivers.transport.map_reader import joined
 from drivers.transport.modbus import find_rtu, find_tcp
-from drivers.transport.numbers import to_number, to_words
+from drivers.transport.register_numbers import to_number, to_words
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 TOTAL = bytes.fromhex("01 03 04 46 3B 80 00 FF 76")

@@ -5,7 +5,7 @@ import contextlib
 import functools
 import time
 
-from drivers.links import Links
+from drivers.factory import DriverFactory
 from drivers.readings import Quality
 from drivers.settings import GasMeterSettings, IoSettings, ScaleSettings
 
@@ -33,8 +33,8 @@ def settings_of(line, role, **keys):
     return _SETTINGS[role](**line.site_table[role] | keys)
 
 
-def driver(line, role, links=None, **keys):
-    return (links or Links()).device(settings_of(line, role, **keys))
+def driver(line, role, factory=None, **keys):
+    return (factory or DriverFactory()).device(settings_of(line, role, **keys))
 
 
 class Watched:

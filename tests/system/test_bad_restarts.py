@@ -11,7 +11,7 @@ from controller.certificate.render import certificate_html
 from controller.config.site import load_site
 from controller.core.states import Verb
 from controller.errors import InputError
-from controller.runtime.attendance import Needs
+from controller.runtime.missing_devices import Needs
 from controller.runtime.runtime import Runtime
 from simulators.live.setup import LineSetup
 from simulators.plant.faults import Fault, FaultKind

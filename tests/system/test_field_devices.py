@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from drivers.factory import DriverFactory
 from drivers.gas.mapped import BLOCK_TRIPPED
-from drivers.links import Links
 from drivers.readings import Quality
 from drivers.settings import IoSettings
 from simulators.devices.quirks import Quirk
@@ -126,8 +126,8 @@ async def test_no_setpoint_is_left_with_a_meter_that_controls_pressure(tmp_path)
 @in_a_loop
 async def test_an_analogue_meter_shares_the_block_but_never_keeps_its_watchdog_alive(tmp_path):
     async def check(line):
-        links, block = Links(), line.device("io")
-        devices = driver(line, "gas_meter", links), driver(line, "io", links)
+        factory, block = DriverFactory(), line.device("io")
+        devices = driver(line, "gas_meter", factory), driver(line, "io", factory)
         async with Watched(devices[0]) as meter, Watched(devices[1]) as io:
             await io.device.arm()
             io.wanted, meter.wanted = frozenset({"vent"}), 42.0
@@ -138,8 +138,8 @@ async def test_an_analogue_meter_shares_the_block_but_never_keeps_its_watchdog_a
             await io.die()
             await meter.die()
             # As after a kill: the next controller finds the block still tripped.
-            links = Links()
-            again = driver(line, "gas_meter", links), driver(line, "io", links)
+            factory = DriverFactory()
+            again = driver(line, "gas_meter", factory), driver(line, "io", factory)
             async with Watched(again[0]) as meter, Watched(again[1]) as io:
                 assert (await meter.next(Quality.DEVICE_FAULT)).detail == BLOCK_TRIPPED
                 await io.device.arm()
@@ -233,7 +233,7 @@ async def test_the_shipped_examples_work_and_show_a_cut_wire(tmp_path, example):
         table = tables[line.name][role] | {"port": line.site_table[role]["port"]}
         settings = type(settings_of(line, role))(**table)
         assert settings.warnings() == []
-        async with Watched(Links().device(settings)) as device:
+        async with Watched(DriverFactory().device(settings)) as device:
             reading = await device.next()
             if isinstance(settings, IoSettings):
                 assert reading.pressure_kpa_gauge == pytest.approx(0, abs=2)

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from drivers.links import Links
+from drivers.factory import DriverFactory
 from drivers.readings import Quality
 from drivers.settings import NO_WATCHDOG, IoSettings
 from simulators.live.setup import DeviceSetup, LineSetup
@@ -22,10 +22,10 @@ BLOCKS = {
 }
 HOLD_THE_VENT_OPEN = """
 import asyncio, sys
-from drivers.links import Links
+from drivers.factory import DriverFactory
 from drivers.settings import IoSettings
 async def main():
-    io = Links().io(IoSettings.model_validate_json(sys.argv[1]))
+    io = DriverFactory().io(IoSettings.model_validate_json(sys.argv[1]))
     await io.connect()
     await io.arm()
     for _ in range(3000):
@@ -132,9 +132,9 @@ async def test_a_lost_frame_trips_nothing_and_inputs_are_seen(line):
 @in_a_loop
 async def test_two_lines_share_a_block_and_both_must_feed_it(tmp_path):
     with rig.stand(tmp_path) as stand:
-        line, links = stand.line(), Links()
-        first = driver(line, "io", links, outputs={"coarse": 0, "isolation": 2, "gas": 3})
-        second = driver(line, "io", links, outputs={"coarse": 9, "isolation": 10, "gas": 4})
+        line, factory = stand.line(), DriverFactory()
+        first = driver(line, "io", factory, outputs={"coarse": 0, "isolation": 2, "gas": 3})
+        second = driver(line, "io", factory, outputs={"coarse": 9, "isolation": 10, "gas": 4})
         async with Watched(second) as two:
             async with Watched(first) as one:
                 await asyncio.gather(first.arm(), second.arm())

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from drivers.links import Links
+from drivers.factory import DriverFactory
 from drivers.readings import Quality
 from simulators.devices.quirks import Quirk
 from simulators.live.setup import DeviceSetup, LineSetup
@@ -127,9 +127,9 @@ async def test_a_shared_port_serves_both_and_outlives_a_silent_device(tmp_path):
 
     setups = {"scale": on_the_bus("laumas-modbus", 1), "gas_meter": on_the_bus("alicat-modbus", 2)}
     with rig.stand(tmp_path, **setups) as stand:
-        line, links = stand.line(), Links()
-        async with Watched(driver(line, "scale", links)) as scale:
-            async with Watched(driver(line, "gas_meter", links)) as meter:
+        line, factory = stand.line(), DriverFactory()
+        async with Watched(driver(line, "scale", factory)) as scale:
+            async with Watched(driver(line, "gas_meter", factory)) as meter:
                 await meter.next(count=2)
                 assert "in use" in await refusal(driver(line, "scale"))
                 line.inject(FaultKind.GAS_METER_SILENT)

@@ -15,7 +15,7 @@ from pymodbus.exceptions import ModbusIOException
 from pymodbus.framer import FramerRTU, FramerType
 
 from drivers.errors import NoAnswerError, ReadingError
-from drivers.links import Links, wire_to
+from drivers.factory import DriverFactory, wire_to
 from drivers.ports import SerialFormat, parse_port
 from drivers.readings import Quality
 from drivers.settings import NO_WATCHDOG, GasMeterSettings, IoSettings, ScaleSettings
@@ -162,7 +162,7 @@ async def test_only_the_end_of_a_backlog_is_believed():
 
     async with (
         serial_server(device) as port,
-        Watched(Links().scale(scale_settings("and", port))) as scale,
+        Watched(DriverFactory().scale(scale_settings("and", port))) as scale,
     ):
         await until(lambda: scale.good and scale.good[-1].kg == 20, "the newest weight")
     assert {reading.kg for reading in scale.good} <= ends
@@ -215,7 +215,7 @@ async def test_a_polled_scale_is_not_believed_in_what_its_serial_server_kept():
 
     async with (
         serial_server(device) as port,
-        Watched(Links().scale(scale_settings("mt-sics", port))) as scale,
+        Watched(DriverFactory().scale(scale_settings("mt-sics", port))) as scale,
     ):
         await scale.next(count=15)
     assert next(connections) > 2
@@ -231,7 +231,7 @@ async def test_a_stream_of_any_rate_is_read_from_the_start():
                 await asyncio.sleep(1 / rate_per_s)
 
         async with serial_server(device) as port:
-            scale = Links().scale(scale_settings("and", port))
+            scale = DriverFactory().scale(scale_settings("and", port))
             await scale.connect()
             await asyncio.sleep(0.7)  # as while another device starts
             readings = []
@@ -249,7 +249,7 @@ async def test_a_scale_that_comes_back_as_another_is_refused():
     replies = {b"SI": b"S S       10.0 kg\r\n", b"I4": b'I4 A "111"\r\n'}
     async with (
         serial_server(line_device(lambda command: replies.get(command, b""))) as port,
-        Watched(Links().scale(scale_settings("mt-sics", port))) as scale,
+        Watched(DriverFactory().scale(scale_settings("mt-sics", port))) as scale,
     ):
         assert scale.info.serial_number == "111"
         replies[b"SI"] = b"\xff\xfe"
@@ -276,7 +276,7 @@ async def test_meters_that_refuse_or_ignore_all_but_their_poll_will_do():
     async def check(driver, device):
         async with (
             serial_server(device) as port,
-            Watched(Links().gas_meter(meter_settings(driver, port))) as meter,
+            Watched(DriverFactory().gas_meter(meter_settings(driver, port))) as meter,
         ):
             assert (await meter.next())[1:3] == (12000, 500)
             assert meter.info.unit == ""
@@ -299,7 +299,7 @@ async def test_an_alicat_frame_that_lost_a_byte_gives_no_wrong_reading():
 
     async with (
         serial_server(line_device(answer)) as port,
-        Watched(Links().gas_meter(meter_settings("alicat", port))) as meter,
+        Watched(DriverFactory().gas_meter(meter_settings("alicat", port))) as meter,
     ):
         for frame in damaged:
             frames.append(frame)
@@ -318,7 +318,9 @@ async def test_an_alicat_frame_that_lost_a_byte_gives_no_wrong_reading():
 async def test_an_alicat_that_tells_only_its_unit_is_held_to_it(unit, keys, complaint):
     replies = {b"A": ALICAT_FRAME, b"ADCU 9": b"A %s\r" % unit}
     async with serial_server(line_device(lambda command: replies.get(command, b"?\r"))) as port:
-        assert complaint in await refusal(Links().device(meter_settings("alicat", port, **keys)))
+        assert complaint in await refusal(
+            DriverFactory().device(meter_settings("alicat", port, **keys))
+        )
 
 
 @in_a_loop
@@ -361,8 +363,8 @@ async def test_a_lost_rtu_frame_does_not_blind_two_lines_on_one_block():
         )
 
     async with serial_server(rtu_device(answer)) as port:
-        links = Links()
-        first, second = links.io(line(port, 0)), links.io(line(port, 1))
+        factory = DriverFactory()
+        first, second = factory.io(line(port, 0)), factory.io(line(port, 1))
         async with Watched(first) as one, Watched(second):
             await one.next()
             lose.append(None)
@@ -387,7 +389,7 @@ async def test_a_wago_that_ignores_its_optional_registers_is_armed():
     async with serial_server(rtu_device(answer)) as port:
         outputs = {"coarse": 0, "isolation": 1, "gas": 2}
         settings = IoSettings(driver="wago-750", port=port, inputs={"estop_ok": 0}, outputs=outputs)
-        async with Watched(Links().io(settings)) as io:
+        async with Watched(DriverFactory().io(settings)) as io:
             await io.device.arm()
             assert written[-2:] == [(0x1000, 5), (0x1001, 0xC030)]
 
@@ -450,9 +452,9 @@ async def test_an_alicat_with_the_oldest_firmware_is_read():
         b"A??M*": b"".join(b"A %s\r" % row for row in maker),
     }
     async with serial_server(line_device(lambda command: replies.get(command, b""))) as port:
-        async with Watched(Links().gas_meter(meter_settings("alicat", port))) as meter:
+        async with Watched(DriverFactory().gas_meter(meter_settings("alicat", port))) as meter:
             first, last = await meter.next(), await meter.next(count=5)
-        loop = Links().gas_meter(meter_settings("alicat", port, mode="pressure-loop"))
+        loop = DriverFactory().gas_meter(meter_settings("alicat", port, mode="pressure-loop"))
         assert "GP firmware" in await refusal(loop)
     assert (meter.info.model, meter.info.serial_number) == ("MC-500SLPM-D", "68874")
     assert last.total_l - first.total_l == pytest.approx(last.time_s - first.time_s)

@@ -12,7 +12,7 @@ from tests.system import rig
 
 ASK_UNTIL_IT_FAILS = """
 import asyncio, sys
-from drivers.links import wire_to
+from drivers.factory import wire_to
 from drivers.ports import SerialFormat, parse_port
 from drivers.errors import PortError
 async def main():

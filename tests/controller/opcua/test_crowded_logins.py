@@ -9,20 +9,20 @@ from asyncua import ua
 from controller.access.roles import Role
 from controller.access.users import Users
 from controller.opcua import limits
+from controller.opcua.admission import Admission
 from controller.opcua.channel import ClientChannel
-from controller.opcua.gate import Gate
 from controller.opcua.standard import ServiceError
-from controller.opcua.turns import Turns
+from controller.opcua.time_slices import Turns
 
 
 def test_no_password_is_checked_for_a_client_that_has_given_up(tmp_path):
     Users(tmp_path).add("otto", Role.OPERATOR, "his password")
     audit = Mock()
-    gate = Gate(tmp_path, audit)
+    admission = Admission(tmp_path, audit)
 
     async def try_again_and_again():
         tries = [
-            gate.admit_user("otto", "his password", b"hmi", Mock(return_value=waiting))
+            admission.admit_user("otto", "his password", b"hmi", Mock(return_value=waiting))
             for waiting in [False] * 20 + [True]
         ]
         return await asyncio.gather(*tries, return_exceptions=True)

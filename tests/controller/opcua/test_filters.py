@@ -8,9 +8,9 @@ from asyncua import Server, ua
 from controller.opcua import limits
 from controller.opcua.events import CONDITION_ID, EventFilter, server_event
 from controller.opcua.items import EventItem, Tray
+from controller.opcua.node_store import Store
 from controller.opcua.ranges import cut, parse_range
 from controller.opcua.standard import ServiceError
-from controller.opcua.store import Store
 
 Op, Ids, Codes = ua.FilterOperator, ua.ObjectIds, ua.StatusCodes
 ALARM = server_event(Ids.AlarmConditionType, "Stop at 100% [main]") | {

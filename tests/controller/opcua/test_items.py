@@ -5,7 +5,7 @@ from asyncua import ua
 
 from controller.opcua import limits
 from controller.opcua.items import Mode, Tray, ValueItem
-from controller.opcua.store import Change, Stamps
+from controller.opcua.node_store import Change, Stamps
 
 MOST = limits.QUEUED_VALUES
 OVERFLOW = 0x480

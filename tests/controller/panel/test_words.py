@@ -18,8 +18,8 @@ from controller.core.settings import Stand, Valve
 from controller.core.states import State, Verb
 from controller.opcua.nodes import LINE_VARIABLES, SITE_VARIABLES
 from controller.panel.app import STATIC
-from controller.panel.link import Trouble
 from controller.panel.nodes import document, watched
+from controller.panel.opcua_client import Trouble
 from controller.stages.accounts import LoadVerdict
 from controller.stages.forms import BookingKind, Destination
 from controller.wording.phrase import WORDS, coded

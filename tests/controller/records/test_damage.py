@@ -11,7 +11,7 @@ import pytest
 from controller.certificate.render import certificate_html
 from controller.core.states import State, Verb
 from controller.errors import InputError
-from controller.records import spare, store
+from controller.records import spare_copy, store
 from controller.records.entry import Draft
 from controller.records.export import back_up
 from controller.records.reader import Records
@@ -19,7 +19,7 @@ from controller.records.recovery import trusted_unfinished
 from controller.records.salvage import salvage
 from controller.records.verify import verify
 from controller.records.writer import Writer, append_entry
-from controller.runtime.history import folder_warnings
+from controller.runtime.past_fills import folder_warnings
 from tests.controller.certificate.recorded import LINE, Recorded
 from tests.controller.records.host import Host
 from tests.controller.records.test_records_command import document, edit, records
@@ -118,7 +118,7 @@ def test_what_survives_is_listed_and_shown(folder, damage):
 
 @pytest.mark.parametrize("damage", ["empty head", "spoilt block", "spoilt pages"])
 def test_a_folder_with_no_spare_copies_is_read_for_what_is_left(folder, damage):
-    shutil.rmtree(folder / spare.FOLDER_NAME)
+    shutil.rmtree(folder / spare_copy.FOLDER_NAME)
     DAMAGE[damage](folder)
     done, held = salvage(folder).fills
     assert (done.outcome, held.outcome) == ("in_tolerance", "held")
@@ -166,7 +166,7 @@ def test_a_record_that_is_emptied_or_put_back_still_finishes_on_target(tmp_path,
     host.stop()
     assert host.now.state is State.COMPLETE
     assert host.plant.stage_kg == pytest.approx(10.0, rel=0.003)
-    assert (spare.fill_ids(host.folder), trusted_unfinished(host.folder)) == ([], [])
+    assert (spare_copy.fill_ids(host.folder), trusted_unfinished(host.folder)) == ([], [])
 
 
 def test_the_certificate_says_that_the_record_lost_entries(tmp_path):
@@ -181,7 +181,7 @@ def test_the_certificate_says_that_the_record_lost_entries(tmp_path):
 
 
 def test_a_spoilt_spare_copy_matters_only_if_the_record_lacks_its_fill(folder):
-    path = spare.path_of(folder, "fill-2")
+    path = spare_copy.path_of(folder, "fill-2")
     path.write_text(path.read_text().replace("10.0", "90.0"))
     assert [fill.order.recipe.target_kg for fill in trusted_unfinished(folder)] == [10.0]
     for name in folder.glob("records.*"):
@@ -193,7 +193,7 @@ def test_a_spoilt_spare_copy_matters_only_if_the_record_lacks_its_fill(folder):
 
 
 def test_a_spare_copy_of_a_newer_format_is_refused(folder):
-    spare.path_of(folder, "fill-2").write_text(json.dumps({"format": spare.FORMAT + 1}))
+    spare_copy.path_of(folder, "fill-2").write_text(json.dumps({"format": spare_copy.FORMAT + 1}))
     with pytest.raises(InputError, match="Upgrade fuelctl"):
         trusted_unfinished(folder)
 

@@ -13,7 +13,7 @@ from controller.core.line import Line
 from controller.core.messages import Checkpoint, Outcome, Result, Scan
 from controller.core.settings import Stand
 from controller.core.states import RUNNING, Verb
-from controller.records.codec import restore
+from controller.records.json_form import restore
 from simulators.plant.cases import draw
 from simulators.plant.faults import Fault, FaultKind
 from simulators.plant.plant import Plant

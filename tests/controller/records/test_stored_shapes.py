@@ -10,8 +10,8 @@ from controller.core.messages import Command, Metered, Scan
 from controller.core.physics import LIQUIDS
 from controller.core.settings import Order, Recipe
 from controller.core.states import Verb
-from controller.records.codec import plain, restore
 from controller.records.export import write_csv
+from controller.records.json_form import plain, restore
 from controller.records.scans import StoredScan, on_tick, pack, unpack_scans
 from drivers.readings import GasReading, IoReading, Quality, ScaleReading
 

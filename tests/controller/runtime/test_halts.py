@@ -5,7 +5,7 @@ import pytest
 from controller.cli import fill_text
 from controller.core.alarm_table import AlarmCode
 from controller.core.states import State, Verb
-from controller.records.events import PAGE, events_page
+from controller.records.event_log import PAGE, events_page
 from controller.records.reader import Records
 from controller.stages.forms import load_label
 from simulators.plant.faults import Fault, FaultKind

@@ -9,7 +9,7 @@ from controller.stages.bookings import book_weighing
 from controller.stages.forms import load_label
 from controller.stages.lookup import read_stage
 from tests.controller.certificate.recorded import LINE, Recorded
-from tests.controller.certificate.test_unseen import ONE_VALVE, leak_until_seen
+from tests.controller.certificate.test_detection_limits import ONE_VALVE, leak_until_seen
 from tests.controller.stages.crew import ENGINEER, code_of, load
 
 

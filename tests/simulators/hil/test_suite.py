@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 import pytest
 
 from controller.errors import InputError
-from simulators.hil.report import CannotCheckError, CheckFailedError, as_junit
+from simulators.hil.findings import CannotCheckError, CheckFailedError, as_junit
 from simulators.hil.suite import HilCheck, Stage, chosen, run_checks
 
 

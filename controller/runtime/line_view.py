@@ -10,7 +10,7 @@ from controller.core.states import State
 from controller.metrology.budget import Budget
 from controller.metrology.clearance import Clearance
 from controller.metrology.vent_check import VentCheck
-from controller.records.fill import fill_result
+from controller.records.recorded_fill import fill_result
 from controller.runtime.halts import Halt
 from controller.stages.accounts import Mass
 from controller.stages.forms import LoadIntent

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from drivers.readings import Quality
-from drivers.transport.text import LineSplitter, parity_holds, seven_bit
+from drivers.transport.seven_bit_text import LineSplitter, parity_holds, seven_bit
 
 KG_PER_UNIT = {
     "kg": 1.0,

@@ -4,7 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from controller.metrology.register import LastUse, read_register
-from controller.records import spare
+from controller.records import spare_copy
 from controller.records.reader import Records
 from controller.records.salvage import explained_damage, salvage
 from controller.records.store import DamagedRecordError
@@ -20,7 +20,7 @@ def folder_warnings(data_dir: Path, line: str) -> list[str]:
             used, unfinished = records.has_fills(line), records.unfinished()
     except DamagedRecordError as error:
         return [*warnings, *explained_damage(error).problems]
-    if set(spare.fill_ids(data_dir)) - {fill.id for fill in unfinished}:
+    if set(spare_copy.fill_ids(data_dir)) - {fill.id for fill in unfinished}:
         unfinished = salvage(data_dir).unfinished
     if stated := [fill.what_is_loaded() for fill in unfinished if fill.line == line]:
         return warnings + stated

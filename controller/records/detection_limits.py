@@ -7,8 +7,8 @@ from typing import NamedTuple
 from controller.core.alarm_table import AlarmCode
 from controller.core.messages import AlarmState, Outcome
 from controller.records.entry import Entry, Kind, stored_text
-from controller.records.fill import Fill
 from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.wording.certificate_words import certificate_word
 from controller.wording.phrase import Language
 

@@ -9,7 +9,7 @@ from drivers.liquid_meter import LiquidMeter
 from drivers.ports import Endpoint, SerialFormat
 from drivers.remote_io.block import LineIo, SharedBlock
 from drivers.remote_io.transmitter import PressureModule
-from drivers.scales.devices import LineScale, ModbusScale, ScaleDriver, SicsScale, StreamScale
+from drivers.scales.indicators import LineScale, ModbusScale, ScaleDriver, SicsScale, StreamScale
 from drivers.settings import (
     DeviceSettings,
     GasMeterSettings,
@@ -41,7 +41,7 @@ def wire_to(endpoint: Endpoint, form: SerialFormat) -> Wire:
     return (SerialWire if endpoint.kind == "serial" else SocketWire)(endpoint, form)
 
 
-class Links:
+class DriverFactory:
     """Nothing is opened until a device connects. Make every device before the first does."""
 
     def __init__(self) -> None:

@@ -22,16 +22,16 @@ from drivers.instrument import Instrument
 from drivers.maps import MAX_REGISTERS_PER_READ, several
 from drivers.readings import Quality, ScaleReading
 from drivers.scales.continuity import Continuity
+from drivers.scales.frames import KG_PER_UNIT, ScaleFrame
 from drivers.scales.listener import StreamListener
 from drivers.scales.parsers import recognise, text_parser
 from drivers.scales.registers import layout
 from drivers.scales.template import poll_bytes
-from drivers.scales.weighing import KG_PER_UNIT, ScaleFrame
 from drivers.settings import ScaleSettings
 from drivers.transport.bus import Bus, Question
 from drivers.transport.map_reader import MapReader
 from drivers.transport.modbus import Modbus
-from drivers.transport.text import whole_lines
+from drivers.transport.seven_bit_text import whole_lines
 
 _OVERLOAD_DIVISIONS = 9
 _PACE_FRAMES = 2

@@ -17,12 +17,12 @@ from controller.access.trust import TrustList, expires_soon, fingerprint, unfit
 from controller.access.users import LONGEST_NAME, Account, Users, password_fits
 from controller.errors import InputError
 from controller.opcua.standard import Codes, ServiceError
-from controller.opcua.turns import FairLock
+from controller.opcua.time_slices import FairLock
 
 log = structlog.get_logger()
 
 
-class Gate:
+class Admission:
     def __init__(self, data: Path, audit: Callable[[str, str], None]) -> None:
         self._users = Users(data)
         self._trust = TrustList(data)

@@ -8,8 +8,8 @@ import pytest
 from controller.certificate.stage_page import stage_certificate_html
 from controller.cli.records import show
 from controller.core.states import State, Verb
+from controller.records.detection_limits import leaks_of
 from controller.records.reader import Records
-from controller.records.unseen import leaks_of
 from controller.stages.forms import load_label
 from controller.wording.phrase import Language
 from simulators.plant.cases import draw

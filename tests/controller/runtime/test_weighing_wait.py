@@ -2,7 +2,7 @@ import pytest
 
 from controller.core.settings import Order
 from controller.core.states import Verb
-from controller.runtime.patience import last_weighing_s
+from controller.runtime.weighing_wait import last_weighing_s
 from simulators.plant.cases import draw
 from simulators.plant.plant import Plant
 from simulators.virtual.rig import Rig

@@ -18,8 +18,8 @@ from controller.core.messages import (
 )
 from controller.core.settings import Order, Stand
 from controller.core.states import State
-from controller.records.codec import restore
 from controller.records.entry import Entry, Kind, stored_text
+from controller.records.json_form import restore
 
 
 def fill_result(

@@ -31,7 +31,7 @@ class Peer:
                 os.write(self.descriptor, data)
 
 
-class Listener(Protocol):
+class LinkListener(Protocol):
     def joined(self, peer: Peer) -> None: ...
     def heard(self, peer: Peer, data: bytes) -> None: ...
     def left(self, peer: Peer) -> None: ...
@@ -44,9 +44,9 @@ class PortLink:
 
     def __init__(self) -> None:
         self._closers: dict[Peer, Callable[[], None]] = {}
-        self._listener: Listener | None = None
+        self._listener: LinkListener | None = None
 
-    def open(self, listener: Listener) -> None:
+    def open(self, listener: LinkListener) -> None:
         self._listener = listener
 
     def close(self) -> None:
@@ -98,7 +98,7 @@ class PtyLink(PortLink):
         self._baudrate = baudrate
         self._far_end = -1
 
-    def open(self, listener: Listener) -> None:
+    def open(self, listener: LinkListener) -> None:
         super().open(listener)
         # The far end stays open here too, or this end would fail whenever no client has it open.
         near_end, self._far_end = os.openpty()
@@ -129,7 +129,7 @@ class SerialLink(PortLink):
         self._own_port = own_port
         self._baudrate = baudrate
 
-    def open(self, listener: Listener) -> None:
+    def open(self, listener: LinkListener) -> None:
         super().open(listener)
         try:
             port = serial.Serial(self._own_port, self._baudrate, timeout=0, exclusive=True)
@@ -145,7 +145,7 @@ class SocketLink(PortLink):
         self._port = 0
         self._server: socket.socket | None = None
 
-    def open(self, listener: Listener) -> None:
+    def open(self, listener: LinkListener) -> None:
         super().open(listener)
         self._server = server = socket.create_server((LOOPBACK, self._port))
         server.setblocking(False)

@@ -9,7 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel, ValidationError
 
-from controller.panel.link import LinkError, Trouble
+from controller.panel.opcua_client import LinkError, Trouble
 from controller.panel.sessions import PanelSession, Sessions
 
 SESSIONS = web.AppKey("sessions", Sessions)

@@ -8,7 +8,7 @@ from controller.access.roles import Role
 from controller.access.users import Account
 from controller.config.opcua_settings import OpcUaSettings
 from controller.opcua import limits
-from controller.opcua import registry as module
+from controller.opcua import session_registry as module
 from controller.opcua.standard import ServiceError
 
 
@@ -21,8 +21,8 @@ def clock(monkeypatch):
 
 @pytest.fixture
 def registry():
-    gate = SimpleNamespace(reread=lambda: None, still=lambda account, _: account)
-    return module.Registry(OpcUaSettings(), gate, SimpleNamespace(audit=lambda *_: None))
+    admission = SimpleNamespace(reread=lambda: None, still=lambda account, _: account)
+    return module.Registry(OpcUaSettings(), admission, SimpleNamespace(audit=lambda *_: None))
 
 
 @pytest.fixture

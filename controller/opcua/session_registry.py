@@ -11,19 +11,19 @@ from controller.access.roles import Role
 from controller.access.users import Account
 from controller.config.opcua_settings import OpcUaSettings
 from controller.opcua import limits
+from controller.opcua.admission import Admission
 from controller.opcua.channel import ClientChannel
-from controller.opcua.gate import Gate
 from controller.opcua.session import Session, new_token
 from controller.opcua.standard import Codes, ServiceError
-from controller.opcua.turns import Turns
+from controller.opcua.time_slices import Turns
 from controller.opcua.uplink import Uplink
 from controller.service.ipc import Presence
 
 
 class Registry:
-    def __init__(self, settings: OpcUaSettings, gate: Gate, uplink: Uplink) -> None:
+    def __init__(self, settings: OpcUaSettings, admission: Admission, uplink: Uplink) -> None:
         self.turns = Turns()
-        self._settings, self._gate, self._uplink = settings, gate, uplink
+        self._settings, self._admission, self._uplink = settings, admission, uplink
         self._sessions: dict[ua.NodeId, Session] = {}
         self._beats_s: dict[tuple[str, bytes], float] = {}
 
@@ -119,7 +119,7 @@ class Registry:
 
     def review(self) -> None:
         """End each session that has timed out, or whose login no longer stands."""
-        self._gate.reread()
+        self._admission.reread()
         for session in list(self._sessions.values()):
             if time.monotonic() - session.heard_s > session.timeout_s:
                 # Its channel stays, so that the next request is told to make a new session.
@@ -133,6 +133,6 @@ class Registry:
         self._beats_s = {key: time_s for key, time_s in self._beats_s.items() if key in clients}
 
     def renew_rights(self, session: Session) -> Account | None:
-        account = session.account and self._gate.still(session.account, session.certificate)
+        account = session.account and self._admission.still(session.account, session.certificate)
         session.account = account or session.account
         return account

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from controller.core.messages import Outcome
 from controller.core.settings import Recipe
-from controller.records.fill import Fill
 from controller.records.reader import Records
+from controller.records.recorded_fill import Fill
 from controller.stages.accounts import LineAccount, StageAccount
 from controller.stages.forms import (
     Destination,
