@@ -10,14 +10,12 @@ from drivers.ports import Endpoint, SerialFormat
 from drivers.remote_io.block import LineIo, SharedBlock
 from drivers.remote_io.transmitter import PressureModule
 from drivers.scales.indicators import LineScale, ModbusScale, ScaleDriver, SicsScale, StreamScale
-from drivers.settings import (
-    DeviceSettings,
-    GasMeterSettings,
-    IoSettings,
-    LinkSettings,
-    LiquidMeterSettings,
-    ScaleSettings,
-)
+from drivers.settings.any_device import DeviceSettings
+from drivers.settings.gas_meter import GasMeterSettings
+from drivers.settings.io_block import IoSettings
+from drivers.settings.link import LinkSettings
+from drivers.settings.liquid_meter import LiquidMeterSettings
+from drivers.settings.scale import ScaleSettings
 from drivers.transport.bus import Bus
 from drivers.transport.serial_wire import SerialWire
 from drivers.transport.socket_wire import SocketWire

@@ -17,7 +17,7 @@ from drivers.errors import (
     RefusedError,
 )
 from drivers.readings import Quality
-from drivers.settings import LinkSettings
+from drivers.settings.link import LinkSettings
 from drivers.transport.answer_time import AnswerTime
 from drivers.transport.bus import Bus
 from drivers.transport.modbus import DEVICE_BUSY, DEVICE_FAILURE

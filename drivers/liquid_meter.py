@@ -10,7 +10,7 @@ from drivers.errors import GarbledError, MismatchError
 from drivers.instrument import Instrument
 from drivers.maps import several
 from drivers.readings import Quality, ScaleReading
-from drivers.settings import LiquidMeterSettings
+from drivers.settings.liquid_meter import LiquidMeterSettings
 from drivers.transport.bus import Bus
 from drivers.transport.map_reader import MapReader, check_status, places_of
 from drivers.transport.modbus import Modbus

@@ -11,7 +11,8 @@ from drivers.errors import PortError
 from drivers.factory import DriverFactory, wire_to
 from drivers.ports import SerialFormat
 from drivers.scales.parsers import SiteKeys, recognise
-from drivers.settings import DeviceSettings, ScaleSettings
+from drivers.settings.any_device import DeviceSettings
+from drivers.settings.scale import ScaleSettings
 from drivers.silence import SLOWEST_PERIOD_S
 
 Change = Mapping[str, int | str]

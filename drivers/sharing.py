@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from itertools import combinations
 
-from drivers.settings import IoSettings, LinkSettings
+from drivers.settings.io_block import IoSettings
+from drivers.settings.link import LinkSettings
 
 _SAME_FOR_ONE_BLOCK = ("driver", "watchdog_s", "map", "watchdog", "no_watchdog")
 

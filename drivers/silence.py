@@ -1,6 +1,8 @@
 """How long each kind of device may go without a good reading before a fill holds."""
 
-from drivers.settings import IoSettings, LinkSettings, ScaleSettings
+from drivers.settings.io_block import IoSettings
+from drivers.settings.link import LinkSettings
+from drivers.settings.scale import ScaleSettings
 
 SLOWEST_PERIOD_S = 1.0  # of a scale or a gas meter
 

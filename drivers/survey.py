@@ -19,7 +19,7 @@ from drivers.readings import GasReading, IoReading, Quality, ScaleReading
 from drivers.remote_io.block import LineIo
 from drivers.remote_io.outputs import TRIPPED
 from drivers.search import Found, find_settings
-from drivers.settings import DeviceSettings
+from drivers.settings.any_device import DeviceSettings
 from drivers.silence import allowed_silence_s
 
 Reading = ScaleReading | GasReading | IoReading

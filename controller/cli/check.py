@@ -11,7 +11,7 @@ from controller.config.files import load_site_and_recipe
 from controller.config.recipe import RecipeFile, recipe_warnings
 from controller.config.site import Site, load_site, site_warnings
 from controller.config.text import printable
-from drivers.settings import LinkSettings
+from drivers.settings.link import LinkSettings
 
 app = typer.Typer()
 

@@ -13,7 +13,7 @@ from controller.config.text import printable
 from controller.errors import InputError
 from drivers.scales.capture import decode_capture
 from drivers.scales.parsers import SiteKeys, recognise
-from drivers.settings import ScaleDriverName, ScaleSettings
+from drivers.settings.scale import ScaleDriverName, ScaleSettings
 
 MAX_CAPTURE_BYTES = 8 * 2**20
 # A capture needs no site file, so whatever --set leaves out must rule out no weight.

@@ -12,13 +12,11 @@ from controller.config.protection import stuck_valve_warnings
 from controller.config.uncertainty_settings import StatedErrors
 from controller.core.physics import GASES
 from controller.core.settings import Stand, Valve, Witness
-from drivers.settings import (
-    DeviceSettings,
-    GasMeterSettings,
-    IoSettings,
-    LiquidMeterSettings,
-    ScaleSettings,
-)
+from drivers.settings.any_device import DeviceSettings
+from drivers.settings.gas_meter import GasMeterSettings
+from drivers.settings.io_block import IoSettings
+from drivers.settings.liquid_meter import LiquidMeterSettings
+from drivers.settings.scale import ScaleSettings
 from drivers.sharing import conflicts
 
 MOST_LINES = 8

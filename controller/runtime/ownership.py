@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 
 from controller.errors import InputError
 from drivers.remote_io.rivals import is_fed_by_another
-from drivers.settings import IoSettings
+from drivers.settings.io_block import IoSettings
 
 _ONE_SERVICE = "Lines that share a block belong in one site file, run by one controller."
 

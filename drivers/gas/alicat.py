@@ -32,7 +32,7 @@ from drivers.gas.units import (
     require_unit,
 )
 from drivers.readings import GasReading
-from drivers.settings import GasMeterSettings
+from drivers.settings.gas_meter import GasMeterSettings
 from drivers.transport.answer_time import AnswerTime
 from drivers.transport.bus import Bus, Question
 from drivers.transport.seven_bit_text import whole_lines

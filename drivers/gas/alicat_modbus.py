@@ -15,7 +15,7 @@ from drivers.gas.meter import MeterDriver
 from drivers.gas.units import check_gas
 from drivers.maps import Value
 from drivers.readings import GasReading
-from drivers.settings import GasMeterSettings
+from drivers.settings.gas_meter import GasMeterSettings
 from drivers.transport.bus import Bus
 from drivers.transport.modbus import Modbus
 from drivers.transport.register_numbers import to_number

@@ -11,7 +11,7 @@ from drivers.gas.meter import MeterDriver
 from drivers.gas.units import GasUnit, Reference, check_gas, check_reference, require_unit
 from drivers.maps import Value
 from drivers.readings import GasReading
-from drivers.settings import GasMeterSettings
+from drivers.settings.gas_meter import GasMeterSettings
 from drivers.transport.bus import Bus
 from drivers.transport.modbus import Modbus
 

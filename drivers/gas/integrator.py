@@ -3,7 +3,7 @@
 from collections import deque
 from statistics import median_low
 
-from drivers.settings import GasMeterSettings
+from drivers.settings.gas_meter import GasMeterSettings
 from drivers.silence import allowed_silence_s
 
 

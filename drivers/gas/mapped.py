@@ -11,7 +11,7 @@ from drivers.errors import GarbledError, RefusedError
 from drivers.gas.meter import MeterDriver
 from drivers.maps import GasMap, several
 from drivers.readings import GasReading, Quality
-from drivers.settings import GasMeterSettings
+from drivers.settings.gas_meter import GasMeterSettings
 from drivers.transport.bus import Bus
 from drivers.transport.map_reader import MapReader, check_status, places_of
 from drivers.transport.modbus import DEVICE_FAILURE, Modbus

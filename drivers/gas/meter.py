@@ -12,7 +12,7 @@ from drivers.errors import GarbledError, MismatchError, OverRangeError, ReadingE
 from drivers.gas.integrator import Integrator
 from drivers.instrument import Instrument
 from drivers.readings import GasReading, Quality
-from drivers.settings import GasMeterSettings
+from drivers.settings.gas_meter import GasMeterSettings
 from drivers.transport.bus import Bus
 from drivers.transport.register_numbers import ABSURDLY_SMALL
 

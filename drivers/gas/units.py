@@ -4,7 +4,7 @@ import re
 from typing import Literal, NamedTuple
 
 from drivers.errors import MismatchError
-from drivers.settings import GasMeterSettings
+from drivers.settings.gas_meter import GasMeterSettings
 
 ATMOSPHERE_KPA = 101.325
 ZERO_CELSIUS_K = 273.15

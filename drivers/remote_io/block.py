@@ -15,7 +15,7 @@ from drivers.remote_io.image import ProcessImage
 from drivers.remote_io.outputs import TRIPPED, OutputWriter
 from drivers.remote_io.transmitter import PRESSURE_PERIOD_S, Pressure, PressureInput, PressureModule
 from drivers.remote_io.watchdogs import watchdog_for
-from drivers.settings import IoSettings, Transmitter
+from drivers.settings.io_block import IoSettings, Transmitter
 from drivers.transport.answer_time import AnswerTime
 from drivers.transport.bus import Bus
 from drivers.transport.modbus import Modbus

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from drivers.errors import NoAnswerError, RefusedError
 from drivers.maps import BitTable, IoMap, RegisterTable
-from drivers.settings import IoSettings
+from drivers.settings.io_block import IoSettings
 from drivers.transport.modbus import BAD_VALUE, NO_SUCH_ADDRESS, Modbus
 
 # On a WAGO, reading coil n returns input n; the outputs are mirrored from 512.

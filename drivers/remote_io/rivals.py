@@ -4,7 +4,7 @@ from drivers.errors import ReadingError
 from drivers.factory import wire_to
 from drivers.remote_io.image import ProcessImage
 from drivers.remote_io.watchdogs import watchdog_for
-from drivers.settings import IoSettings
+from drivers.settings.io_block import IoSettings
 from drivers.transport.answer_time import AnswerTime
 from drivers.transport.bus import Bus
 from drivers.transport.modbus import Modbus

@@ -12,7 +12,8 @@ from drivers.api import DeviceInfo
 from drivers.errors import FaultError, OverRangeError
 from drivers.instrument import Instrument
 from drivers.readings import Quality
-from drivers.settings import LinkSettings, Transmitter
+from drivers.settings.io_block import Transmitter
+from drivers.settings.link import LinkSettings
 from drivers.transport.bus import Bus
 from drivers.transport.map_reader import MapReader, check_status, places_of
 from drivers.transport.modbus import Modbus

@@ -12,7 +12,7 @@ from time import monotonic
 
 from drivers.errors import FaultError, NoAnswerError, RefusedError
 from drivers.maps import WatchdogMap, Write
-from drivers.settings import IoSettings
+from drivers.settings.io_block import IoSettings
 from drivers.transport.modbus import DEVICE_FAILURE, Modbus
 
 WriteOff = Callable[[], Awaitable[None]]

@@ -9,7 +9,7 @@ from drivers.scales.frames import ScaleFrame, fault
 from drivers.scales.indicators import to_kg
 from drivers.scales.parsers import text_parser
 from drivers.scales.registers import layout
-from drivers.settings import ScaleSettings
+from drivers.settings.scale import ScaleSettings
 from drivers.transport.map_reader import joined
 from drivers.transport.modbus import find_rtu
 

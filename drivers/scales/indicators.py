@@ -27,7 +27,7 @@ from drivers.scales.listener import StreamListener
 from drivers.scales.parsers import recognise, text_parser
 from drivers.scales.registers import layout
 from drivers.scales.template import poll_bytes
-from drivers.settings import ScaleSettings
+from drivers.settings.scale import ScaleSettings
 from drivers.transport.bus import Bus, Question
 from drivers.transport.map_reader import MapReader
 from drivers.transport.modbus import Modbus

@@ -12,7 +12,7 @@ from drivers.scales.sics import SicsParser
 from drivers.scales.text_formats import CondecParser, OhausParser, SartoriusParser, SmaParser
 from drivers.scales.toledo import ToledoParser
 from drivers.scales.yaohua import A12Parser, EqualsParser, XorParser
-from drivers.settings import Checksum, ScaleSettings, TextFormat, YaohuaFrame
+from drivers.settings.scale import Checksum, ScaleSettings, TextFormat, YaohuaFrame
 
 _YAOHUA: dict[YaohuaFrame, Callable[[], Parser]] = {
     "xor": XorParser,

@@ -13,7 +13,7 @@ from drivers.scales.frames import (
     with_width,
 )
 from drivers.scales.template import compile_pattern, to_bytes
-from drivers.settings import ScaleSettings
+from drivers.settings.scale import ScaleSettings
 
 
 class PatternParser(LineParser):

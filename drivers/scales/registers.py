@@ -13,7 +13,7 @@ from typing import NamedTuple, get_args
 from drivers.errors import FaultError, OverRangeError
 from drivers.maps import ByteOrder, ScaleMap, Value, several
 from drivers.scales.frames import KG_PER_UNIT, ScaleFrame, fault, garbled, out_of_range
-from drivers.settings import ScaleSettings
+from drivers.settings.scale import ScaleSettings
 from drivers.transport.map_reader import Place, bits_of, check_status, places_of
 from drivers.transport.register_numbers import ABSURDLY_SMALL, to_number
 

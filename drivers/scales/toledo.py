@@ -15,7 +15,7 @@ from drivers.scales.frames import (
     garbled,
     out_of_range,
 )
-from drivers.settings import Checksum
+from drivers.settings.scale import Checksum
 from drivers.transport.seven_bit_text import parity_holds, seven_bit
 
 _CR = 0x0D

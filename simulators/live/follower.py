@@ -7,7 +7,7 @@ from typing import Any
 from controller.errors import InputError
 from drivers.api import DeviceError
 from drivers.readings import IoReading, Quality
-from drivers.settings import IoSettings
+from drivers.settings.io_block import IoSettings
 from simulators.devices.realtime import RealTimePlant
 
 

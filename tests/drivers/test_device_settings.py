@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
-from drivers.settings import NO_WATCHDOG, GasMeterSettings, IoSettings, ScaleSettings
+from drivers.settings.gas_meter import GasMeterSettings
+from drivers.settings.io_block import NO_WATCHDOG, IoSettings
+from drivers.settings.scale import ScaleSettings
 from drivers.sharing import conflicts
 
 ANALOG = {"address": 1, "type": "int16", "raw": [0, 32767]}

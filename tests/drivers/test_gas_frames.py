@@ -16,7 +16,7 @@ from drivers.gas.alicat_frames import (
     is_streaming,
 )
 from drivers.gas.units import Reference, check_gas, parse_unit
-from drivers.settings import GasMeterSettings
+from drivers.settings.gas_meter import GasMeterSettings
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 LINE = b"A +044.10 +022.00 +165.00 +500.00 +500.00 +012000.0     N2 TMF\r"

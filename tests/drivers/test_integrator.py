@@ -4,7 +4,7 @@ import random
 import pytest
 
 from drivers.gas.integrator import Integrator
-from drivers.settings import GasMeterSettings
+from drivers.settings.gas_meter import GasMeterSettings
 
 
 def integrator(**keys):

@@ -2,7 +2,8 @@ import pytest
 from pydantic import ValidationError
 
 from drivers.liquid_meter import CarriedTotal
-from drivers.settings import LiquidMeterSettings, ScaleSettings
+from drivers.settings.liquid_meter import LiquidMeterSettings
+from drivers.settings.scale import ScaleSettings
 from drivers.sharing import conflicts
 
 COUNTS = {"address": 0, "type": "uint16", "scale": 0.01}  # full at 655.36

@@ -4,7 +4,7 @@ import pytest
 
 from drivers.remote_io import transmitter
 from drivers.remote_io.transmitter import PressureInput
-from drivers.settings import Transmitter
+from drivers.settings.io_block import Transmitter
 
 
 class Module:

@@ -11,7 +11,7 @@ from pymodbus.pdu import DecodePDU
 from drivers.maps import Value
 from drivers.readings import Quality
 from drivers.scales.registers import layout
-from drivers.settings import ScaleSettings
+from drivers.settings.scale import ScaleSettings
 from drivers.transport.map_reader import joined
 from drivers.transport.modbus import find_rtu, find_tcp
 from drivers.transport.register_numbers import to_number, to_words

@@ -10,7 +10,7 @@ from drivers.readings import Quality
 from drivers.scales.capture import decode_capture
 from drivers.scales.parsers import recognise, text_parser
 from drivers.scales.template import compile_pattern
-from drivers.settings import ScaleSettings
+from drivers.settings.scale import ScaleSettings
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 hexed = bytes.fromhex

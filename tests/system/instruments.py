@@ -7,7 +7,9 @@ import time
 
 from drivers.factory import DriverFactory
 from drivers.readings import Quality
-from drivers.settings import GasMeterSettings, IoSettings, ScaleSettings
+from drivers.settings.gas_meter import GasMeterSettings
+from drivers.settings.io_block import IoSettings
+from drivers.settings.scale import ScaleSettings
 
 _SETTINGS = {"scale": ScaleSettings, "gas_meter": GasMeterSettings, "io": IoSettings}
 

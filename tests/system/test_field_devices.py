@@ -10,7 +10,7 @@ import pytest
 from drivers.factory import DriverFactory
 from drivers.gas.mapped import BLOCK_TRIPPED
 from drivers.readings import Quality
-from drivers.settings import IoSettings
+from drivers.settings.io_block import IoSettings
 from simulators.devices.quirks import Quirk
 from simulators.live.setup import DeviceSetup, LineSetup
 from simulators.plant.faults import FaultKind

@@ -5,7 +5,7 @@ import pytest
 
 from drivers.factory import DriverFactory
 from drivers.readings import Quality
-from drivers.settings import NO_WATCHDOG, IoSettings
+from drivers.settings.io_block import NO_WATCHDOG, IoSettings
 from simulators.live.setup import DeviceSetup, LineSetup
 from simulators.plant.faults import FaultKind
 from tests.system import rig
@@ -23,7 +23,7 @@ BLOCKS = {
 HOLD_THE_VENT_OPEN = """
 import asyncio, sys
 from drivers.factory import DriverFactory
-from drivers.settings import IoSettings
+from drivers.settings.io_block import IoSettings
 async def main():
     io = DriverFactory().io(IoSettings.model_validate_json(sys.argv[1]))
     await io.connect()

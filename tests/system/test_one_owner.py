@@ -9,7 +9,7 @@ from controller.errors import InputError
 from controller.runtime.ownership import claim_blocks
 from controller.runtime.runtime import Runtime
 from drivers.remote_io.rivals import is_fed_by_another
-from drivers.settings import IoSettings
+from drivers.settings.io_block import IoSettings
 from simulators.live.setup import DeviceSetup, LineSetup
 from tests.system import rig
 from tests.system.instruments import Watched, driver, in_a_loop, until

@@ -18,7 +18,9 @@ from drivers.errors import NoAnswerError, ReadingError
 from drivers.factory import DriverFactory, wire_to
 from drivers.ports import SerialFormat, parse_port
 from drivers.readings import Quality
-from drivers.settings import NO_WATCHDOG, GasMeterSettings, IoSettings, ScaleSettings
+from drivers.settings.gas_meter import GasMeterSettings
+from drivers.settings.io_block import NO_WATCHDOG, IoSettings
+from drivers.settings.scale import ScaleSettings
 from drivers.survey import Survey, watch_all
 from drivers.transport.answer_time import AnswerTime
 from drivers.transport.bus import Bus

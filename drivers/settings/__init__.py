@@ -1,0 +1,1 @@
+"""The device tables of a site file."""
