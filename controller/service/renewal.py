@@ -1,7 +1,6 @@
 """When to replace an OPC UA process that has grown: only while nobody can need it."""
 
-import os
-from pathlib import Path
+from controller.service.memory import resident_mb
 
 MOST_MB = 400.0  # over twice what the benchmark's clients make it take
 IDLE_S = 600.0  # outlasts a crew's pause between two fills
@@ -16,12 +15,4 @@ class Renewal:
         self._busy_s = now_s
 
     def is_due(self, now_s: float, pid: int) -> bool:
-        return now_s - self._busy_s > IDLE_S and _resident_mb(pid) > MOST_MB
-
-
-def _resident_mb(pid: int) -> float:
-    try:
-        pages = int(Path(f"/proc/{pid}/statm").read_bytes().split()[1])
-    except OSError:
-        return 0.0
-    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+        return now_s - self._busy_s > IDLE_S and resident_mb(pid) > MOST_MB

@@ -26,6 +26,7 @@ from controller.errors import InputError
 from controller.opcua.declaration import SITE, node_id
 from controller.runtime.process import shorten_pauses
 from controller.runtime.statistics import Histogram
+from controller.service.memory import resident_mb
 from controller.service.scheduling import go_ahead
 from simulators.bench import bare, clients, crew, usage
 from simulators.bench.figures import Figures, Memory, by_minute
@@ -166,7 +167,7 @@ class _Watch:
             )
             try:
                 while (now_s := time.monotonic()) < until_s and not filling.done():
-                    memory.append(Memory(now_s - began_s, *map(usage.resident_mb, pids)))
+                    memory.append(Memory(now_s - began_s, *map(resident_mb, pids)))
                     self.tell(now_s - began_s)
                     await asyncio.sleep(min(1, until_s - now_s))
                 control_percent, opcua_percent = (

@@ -1,4 +1,4 @@
-"""What a process uses, from Linux's /proc."""
+"""A process's processor time and its children, from Linux's /proc."""
 
 import contextlib
 import os
@@ -13,10 +13,6 @@ def _stat(pid: int) -> list[str]:
 def cpu_s(pid: int) -> float:
     fields = _stat(pid)
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def resident_mb(pid: int) -> float:
-    return int(_stat(pid)[21]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
 def children(pid: int) -> list[int]:

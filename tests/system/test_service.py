@@ -153,8 +153,8 @@ async def test_a_server_that_has_grown_is_renewed_only_while_all_is_idle(tmp_pat
     grown = tmp_path / "grown"
     (tmp_path / "sitecustomize.py").write_text(
         "import os, controller.service.renewal as renewal\n"
-        "measure, renewal.IDLE_S = renewal._resident_mb, 4.0\n"
-        f"renewal._resident_mb = lambda pid: measure(pid) * (10 if os.path.exists({str(grown)!r}) "
+        "measure, renewal.IDLE_S = renewal.resident_mb, 4.0\n"
+        f"renewal.resident_mb = lambda pid: measure(pid) * (10 if os.path.exists({str(grown)!r}) "
         "else 1)\n"
     )
     with serving(tmp_path, start=False) as service:
