@@ -1,6 +1,6 @@
 """`fuelctl stages`: the ledger of what is on board. It works beside a running controller."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -96,34 +96,40 @@ def book(
     _tell(booking, data_dir, as_json)
 
 
-@group.command()
-def adopt(
-    stage: StageArgument,
-    fill_id: Annotated[str, typer.Argument(help="As `records list` names it.", metavar="FILL")],
-    data_dir: DataOption,
-    user: EngineerOption,
-    reason: ReasonOption,
-    password_stdin: StdinOption = False,
-    as_json: JsonOption = False,
+def _add_correction(
+    name: str,
+    summary: str,
+    subject: object,
+    enter: Callable[[Path, str, str, bookings.Signature], Booking],
 ) -> None:
-    """Book to a stage a fill that named none."""
-    by = _sign(data_dir, user, reason, password_stdin)
-    _tell(bookings.adopt_fill(data_dir, stage, fill_id, by), data_dir, as_json)
+    """A command that signs an entry about one fill or booking, which `subject` describes."""
+
+    @group.command(name, help=summary)
+    def correct(
+        stage: StageArgument,
+        subject_id: Annotated[str, subject],
+        data_dir: DataOption,
+        user: EngineerOption,
+        reason: ReasonOption,
+        password_stdin: StdinOption = False,
+        as_json: JsonOption = False,
+    ) -> None:
+        by = _sign(data_dir, user, reason, password_stdin)
+        _tell(enter(data_dir, stage, subject_id, by), data_dir, as_json)
 
 
-@group.command()
-def withdraw(
-    stage: StageArgument,
-    booking: Annotated[str, typer.Argument(help="As `stages show` names it.", metavar="BOOKING")],
-    data_dir: DataOption,
-    user: EngineerOption,
-    reason: ReasonOption,
-    password_stdin: StdinOption = False,
-    as_json: JsonOption = False,
-) -> None:
-    """End a booking's effect. It stays in the ledger."""
-    by = _sign(data_dir, user, reason, password_stdin)
-    _tell(bookings.withdraw_booking(data_dir, stage, booking, by), data_dir, as_json)
+_add_correction(
+    "adopt",
+    "Book to a stage a fill that named none.",
+    typer.Argument(help="As `records list` names it.", metavar="FILL"),
+    bookings.adopt_fill,
+)
+_add_correction(
+    "withdraw",
+    "End a booking's effect. It stays in the ledger.",
+    typer.Argument(help="As `stages show` names it.", metavar="BOOKING"),
+    bookings.withdraw_booking,
+)
 
 
 @group.command()
