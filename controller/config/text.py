@@ -29,23 +29,12 @@ class Decoded(NamedTuple):
     doubt: str | None  # why the letters beyond ASCII cannot be relied on
 
 
-def read_text(
-    path: Path, *, limit_bytes: int = LIMIT_BYTES, encoding: str | None = None, strict: bool = True
-) -> str:
-    """The file's text, with plain newlines. Unless `strict`, an unclear code page is let pass."""
-    text, doubt = decode_file(path, limit_bytes=limit_bytes, encoding=encoding)
-    if doubt and strict:
-        raise InputError(doubt)
-    return text
-
-
-def decode_file(
-    path: Path, *, limit_bytes: int = LIMIT_BYTES, encoding: str | None = None
-) -> Decoded:
+def decode_file(path: Path, *, limit_bytes: int = LIMIT_BYTES) -> Decoded:
+    """The file's text, with plain newlines."""
     data = _read_bytes(path, limit_bytes)
     if data.startswith(_OFFICE_SIGNATURES):
         raise InputError(f"{path}: this is a workbook or document; save it as plain text or CSV")
-    encoding = _marked(data) or encoding or _unmarked_utf16(data)
+    encoding = _marked(data) or _unmarked_utf16(data)
     text, doubt = Decoded(_decode(path, data, encoding), None) if encoding else _guess(path, data)
     # Old editors end a file with Ctrl-Z, and joined files carry a mark in the middle.
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
@@ -93,8 +82,6 @@ def _unmarked_utf16(data: bytes) -> str | None:
 def _decode(path: Path, data: bytes, encoding: str) -> str:
     try:
         return data.decode(encoding)
-    except LookupError:
-        raise InputError(f"{encoding!r} is no known encoding; try cp1252 or gb18030") from None
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(

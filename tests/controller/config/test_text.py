@@ -1,9 +1,11 @@
+import re
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.config.code_pages import likeliest
-from controller.config.text import printable, read_text
+from controller.config.text import decode_file, printable
 from controller.errors import InputError
 
 
@@ -22,7 +24,7 @@ def saved(tmp_path, data):
 def test_unicode_forms_give_the_clean_text(tmp_path, mark, encoding, newline):
     text = 'format = 1\nname = "上面级加注台"\n'
     data = (mark + text.replace("\n", newline)).encode(encoding)
-    assert read_text(saved(tmp_path, data)) == text
+    assert decode_file(saved(tmp_path, data)) == (text, None)
 
 
 @pytest.mark.parametrize(
@@ -51,26 +53,23 @@ def test_unicode_forms_give_the_clean_text(tmp_path, mark, encoding, newline):
 )
 def test_code_pages_are_told_apart(tmp_path, name, encoding):
     text = f'name = "{name}"\n'
-    assert read_text(saved(tmp_path, text.encode(encoding))) == text
+    assert decode_file(saved(tmp_path, text.encode(encoding))) == (text, None)
 
 
 def test_a_close_call_is_reported_and_not_guessed(tmp_path):
     path = saved(tmp_path, "a\nSystème\n".encode("cp1252"))  # or Czech "Systčme"
-    with pytest.raises(InputError, match=r"line 2 .*Windows-1252 or Windows-1250.*as UTF-8"):
-        read_text(path)
-    assert read_text(path, encoding="cp1252") == "a\nSystème\n"
-    assert read_text(path, strict=False).startswith("a\nSyst")
+    text, doubt = decode_file(path)
+    assert re.search(r"line 2 .*Windows-1252 or Windows-1250.*as UTF-8", doubt)
+    assert text.startswith("a\nSyst")
 
 
 def test_korean_is_not_taken_for_chinese(tmp_path):
-    with pytest.raises(InputError, match="GB18030 or Korean"):
-        read_text(saved(tmp_path, "시험 장치".encode("cp949")))
+    assert "GB18030 or Korean" in decode_file(saved(tmp_path, "시험 장치".encode("cp949"))).doubt
 
 
 def test_one_stray_byte_does_not_turn_utf8_into_a_code_page(tmp_path):
     path = saved(tmp_path, "Prüfstand Süd\n".encode() + "Zoë\n".encode("cp1252"))
-    with pytest.raises(InputError, match=r"line 2 .*damaged UTF-8"):
-        read_text(path)
+    assert re.search(r"line 2 .*damaged UTF-8", decode_file(path).doubt)
 
 
 @pytest.mark.parametrize(
@@ -85,16 +84,14 @@ def test_one_stray_byte_does_not_turn_utf8_into_a_code_page(tmp_path):
 )
 def test_what_is_not_text_is_refused_by_name(tmp_path, data, cause):
     with pytest.raises(InputError, match=f"file.txt.*{cause}"):
-        read_text(saved(tmp_path, data))
+        decode_file(saved(tmp_path, data))
 
 
-def test_a_missing_file_a_folder_and_an_unknown_encoding(tmp_path):
+def test_a_missing_file_and_a_folder(tmp_path):
     with pytest.raises(InputError, match="no such file"):
-        read_text(tmp_path / "none")
+        decode_file(tmp_path / "none")
     with pytest.raises(InputError, match="folder"):
-        read_text(tmp_path)
-    with pytest.raises(InputError, match="no known encoding"):
-        read_text(saved(tmp_path, b"a"), encoding="klingon")
+        decode_file(tmp_path)
 
 
 @settings(derandomize=True, max_examples=150, deadline=None)
