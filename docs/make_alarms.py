@@ -31,8 +31,8 @@ The alarm that caused a hold is marked first-out.
 
 An alarm that holds shuts every valve, and bars `Arm`, `Start` and `Resume` until it clears. Nothing
 resumes by itself. Some causes cannot be seen with the valves shut, so those alarms clear when they
-are acknowledged: acknowledge one only after the mend. Venting is often the way out of a fault, so
-only these alarms stop it: {stops_venting}.
+are acknowledged, which on the panel takes **Mended…**. Do that only after the mend. Venting is
+often the way out of a fault, so only these alarms stop it: {stops_venting}.
 
 | Code | Priority | Holds | Clears | Cause | What to do |
 |---|---|---|---|---|---|
