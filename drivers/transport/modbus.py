@@ -46,8 +46,10 @@ def find_rtu(heard: bytes, unit_id: int, starts: Starts) -> list[ModbusPDU]:
 
 
 def find_tcp(heard: bytes, transaction: int, starts: Starts) -> list[ModbusPDU]:
-    frames = _frames(heard, re.escape(transaction.to_bytes(2)) + b"\0\0\0..", starts)
-    return [reply for frame in frames for reply in _decoded(_TCP.decode(frame)[3])]
+    # The transaction stays out of the pattern, or each request would compile a new one.
+    frames = _frames(heard, b"..\0\0\0..", starts)
+    ours = (frame for frame in frames if frame.startswith(transaction.to_bytes(2)))
+    return [reply for frame in ours for reply in _decoded(_TCP.decode(frame)[3])]
 
 
 def _frames(heard: bytes, header: bytes, starts: Starts) -> Iterator[bytes]:
