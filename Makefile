@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint constraints.txt
 NODE_CLIENT := tests/system/node
 
-.PHONY: demo panel install test test-unit test-system test-long lint
+.PHONY: demo panel install test test-unit test-system lint
 
 demo: install
 	$(BIN)/fuelsim demo
@@ -19,12 +19,11 @@ test: test-unit test-system
 test-unit: .venv/installed-dev
 	$(BIN)/pytest --ignore tests/system --numprocesses auto --dist worksteal
 
-# These run in real time and mostly wait, so more run at once than a small PC has cores.
+# These run in real time and mostly wait, so more run at once than a small PC has cores. They start
+# hundreds of processes, each of which would compile the source if Python is told to keep no bytecode.
 test-system: .venv/installed-dev $(if $(shell command -v npm),$(NODE_CLIENT)/node_modules)
-	$(BIN)/pytest tests/system -m "not long" --numprocesses 5 --dist loadgroup
-
-test-long: .venv/installed-dev
-	$(BIN)/pytest tests/system -m long --numprocesses 3
+	$(BIN)/python -m compileall -q controller drivers simulators
+	$(BIN)/pytest tests/system --numprocesses 5 --dist loadgroup --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

@@ -20,6 +20,17 @@ from simulators.live.stand import LiveStand
 several_stands = pytest.mark.xdist_group("several_stands")
 
 _MODULES = {"fuelctl": "controller", "fuelsim": "simulators"}
+# These keep time. `fuelctl serve` and `fuelsim bench` do too, and raise their own priority.
+_IN_REAL_TIME = {
+    "fuelctl": {"fill", "manual", "vent", "weigh", "calibration", "probe"},
+    "fuelsim": {"demo", "hil", "run", "serve"},
+}
+
+
+def put_ahead(pid, niceness=-10):
+    """Where that is allowed. A service is at -10, and a few would starve what is not."""
+    with contextlib.suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, niceness)
 
 
 class _PromptStand(LiveStand):
@@ -27,8 +38,7 @@ class _PromptStand(LiveStand):
 
     def _run(self):
         sys.setswitchinterval(0.0005)
-        with contextlib.suppress(PermissionError):
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), -10)
+        put_ahead(threading.get_native_id())
         super()._run()
 
 
@@ -80,6 +90,8 @@ class Running:
             text=True,
             **popen_keywords,
         )
+        if _IN_REAL_TIME[program].intersection(args[:1]):
+            put_ahead(self.popen.pid)
         with contextlib.suppress(BrokenPipeError), self.popen.stdin:
             self.popen.stdin.write(stdin or "")
         self._stdout, self._stderr = [], []
@@ -150,8 +162,5 @@ def start_fill(live_stand, data_dir, *more_args, line=None, resume=False):
     what = ["--resume"] if resume else ["--recipe", live_stand.line(line).recipe_path]
     site = ["--site", live_stand.site_path, "--data", data_dir]
     fill = start("fuelctl", "fill", *site, *what, "--yes", "--json", *more_args)
-    # A service raises its own priority, and those of other tests would starve this fill.
-    with contextlib.suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, fill.popen.pid, -10)
     live_stand.attach(fill.popen)
     return fill

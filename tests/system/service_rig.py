@@ -23,6 +23,7 @@ from controller.access.users import Users
 from controller.records.reader import Records
 from simulators.bench.usage import children
 from simulators.live.setup import LineSetup
+from simulators.plant.spec import VALVE_NAMES, ValveSpec
 from tests.system import rig
 
 PASSWORD = "correct horse 电池"
@@ -36,7 +37,10 @@ logging.getLogger("asyncua").setLevel(logging.CRITICAL)
 def small_line(name, seed=1):
     """Quick to fill. Accuracy is proved elsewhere."""
     recipe = {"tolerance_percent": 100 * TOLERANCE_KG / TARGET_KG, "leak_check_s": 2}
-    return LineSetup(name, seed=seed, target_kg=TARGET_KG, recipe=recipe)
+    valves = dict.fromkeys(VALVE_NAMES, ValveSpec(0.1, 0.1, 0.5))
+    plant = {"valves": valves, "filter_s": 0.05, "transport_s": 0.1}
+    plant |= {"coarse_kg_per_s": 0.25, "fine_kg_per_s": 0.08}
+    return LineSetup(name, seed=seed, target_kg=TARGET_KG, recipe=recipe, plant=plant)
 
 
 @functools.cache
@@ -63,10 +67,16 @@ class Service:
 
         def has_started():
             meanwhile()
+            self._put_server_ahead()
             return "Serving" in self.process.stdout or self.process.popen.poll() is not None
 
-        rig.wait_until(has_started, "the service", timeout_s=90)
+        rig.wait_until(has_started, "the service", timeout_s=90, every_s=0.2)
         assert "Serving" in self.process.stdout, self.process.stderr
+
+    def _put_server_ahead(self):
+        """Of browsers and of other tests' start-ups, and still behind the scan."""
+        for pid in children(self.process.popen.pid):
+            rig.put_ahead(pid, -5)
 
     def server_pid(self):
         return next(iter(children(self.process.popen.pid)), None)
@@ -76,6 +86,7 @@ class Service:
         old_pid = self.server_pid()
         os.kill(old_pid, blow)
         await eventually(lambda: self.server_pid() not in (None, old_pid), "a new process", 60)
+        self._put_server_ahead()
         await eventually(self.is_listening, "its port", 90)
 
     def is_listening(self):

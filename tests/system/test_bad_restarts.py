@@ -21,6 +21,7 @@ from tests.system.measure_crashes import kill_at
 from tests.system.service_rig import serving
 
 
+@pytest.mark.lasts_s(60)
 def test_with_no_database_and_no_gas_meter_a_load_is_weighed_vented_and_given_up(tmp_path):
     data = tmp_path / "data"
     with rig.stand(tmp_path, recipe={"leak_check_s": 1}) as stand:
@@ -106,6 +107,7 @@ def test_a_command_whose_output_cannot_be_written_has_no_traceback(tmp_path, red
     assert (done.returncode, done.stderr) == (status, told if status else "")
 
 
+@pytest.mark.lasts_s(30)
 def test_resume_does_not_depend_on_how_soon_its_question_is_answered(tmp_path):
     """The weighing raises an alarm that stands for a while. `--yes` answers at once."""
     data = tmp_path / "data"

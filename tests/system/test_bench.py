@@ -4,10 +4,13 @@ import contextlib
 import signal
 from pathlib import Path
 
+import pytest
+
 from simulators.bench.usage import children
 from tests.system import rig
 
 
+@pytest.mark.lasts_s(30)
 def test_the_benchmark_loads_the_service_and_reports():
     done = rig.fuelsim("bench", "--seconds", "15", "--json", timeout_s=200)
     figures = done.json

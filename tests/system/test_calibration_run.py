@@ -16,6 +16,7 @@ def run_arguments(stand, data):
     return ["calibration", "run", *files]
 
 
+@pytest.mark.lasts_s(70)
 def test_two_ramps_find_the_gain_which_applies_once_accepted(tmp_path):
     data = tmp_path / "data"
     Users(data).add("eng", Role.ENGINEER, PASSWORD)

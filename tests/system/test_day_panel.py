@@ -1,7 +1,6 @@
 """A whole loading day in a real browser, judged by true mass."""
 
 import contextlib
-import os
 import re
 import subprocess
 
@@ -40,8 +39,7 @@ def screens(folder):
         port = rig.wait_until(lambda: re.search(r"Panel at \S+:(\d+)", panel.stdout), "the panel")
         # Other tests' controllers run ahead of ordinary processes, and would starve these two.
         for pid in (panel.popen.pid, *children(service.popen.pid)):
-            with contextlib.suppress(PermissionError):
-                os.setpriority(os.PRIO_PROCESS, pid, -10)
+            rig.put_ahead(pid)
         hosts = iter(["127.0.0.1", "localhost"])  # each has cookies of its own
 
         def screen(user):
@@ -55,6 +53,7 @@ def screens(folder):
         assert "Traceback" not in service.stderr + panel.stderr
 
 
+@pytest.mark.lasts_s(250)
 @needs_chromium
 @pytest.mark.timeout(600)
 def test_the_day_on_the_panel(tmp_path):

@@ -45,7 +45,7 @@ class Crew:
         return self.order(user, "fill", *recipe, *label, typed=[*approval, "y"])
 
 
-@pytest.mark.long
+@pytest.mark.lasts_s(210)
 @pytest.mark.timeout(600)
 def test_the_day_from_a_terminal(tmp_path):
     data, page = tmp_path / "data", tmp_path / "stage.html"

@@ -7,6 +7,7 @@ from tests.system import rig
 from tests.system.measure_crashes import finish, kill_at
 
 
+@pytest.mark.lasts_s(160)
 def test_killed_twice_a_fill_still_ends_on_target(tmp_path):
     data = tmp_path / "data"
     with rig.stand(tmp_path, recipe={"leak_check_s": 1}) as stand:
@@ -22,6 +23,7 @@ def test_killed_twice_a_fill_still_ends_on_target(tmp_path):
     assert result["estimated_gas_kg"] == 0
 
 
+@pytest.mark.lasts_s(30)
 def test_a_gas_total_lost_with_the_power_is_estimated_and_owned_up_to(tmp_path):
     data = tmp_path / "data"
     with rig.stand(tmp_path, recipe={"leak_check_s": 1}) as stand:

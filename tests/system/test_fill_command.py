@@ -47,6 +47,7 @@ def test_nothing_moves_without_a_yes(tmp_path, typed, told):
         assert not any(change.outputs_on for change in stand.line().output_log)
 
 
+@pytest.mark.lasts_s(40)
 def test_ctrl_c_shuts_the_valves_and_the_fill_stays_until_aborted(tmp_path):
     data = tmp_path / "data"
     with rig.stand(tmp_path, recipe={"leak_check_s": 1}) as stand:
@@ -98,6 +99,7 @@ def test_a_line_that_the_fill_does_not_run_is_watched(tmp_path):
     assert "line a is shut: it cannot be watched" in held.stderr
 
 
+@pytest.mark.lasts_s(30)
 def test_a_failing_disk_holds_the_fill_and_leaves_a_sound_record(tmp_path):
     data = tmp_path / "data"
     with rig.stand(tmp_path, recipe={"leak_check_s": 1}) as stand:

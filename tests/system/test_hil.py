@@ -5,12 +5,14 @@ import contextlib
 import re
 from xml.etree import ElementTree
 
+import pytest
+
 from simulators.hil.fill_checks import TRIALS
 from simulators.live.setup import DeviceSetup, LineSetup
 from tests.system import rig
 from tests.system.instruments import Watched, driver, in_a_loop
 
-SHORT_LOAD = {"target_kg": 8}
+SHORT_LOAD = {"target_kg": 8, "recipe": {"leak_check_s": 1}}
 
 
 def start_hil(site_path, *only, stdin=None):
@@ -44,6 +46,7 @@ def only_a_little_late(detail):
     return times and float(times[1]) < float(times[2]) + 0.5
 
 
+@pytest.mark.lasts_s(100)
 @rig.several_stands
 def test_the_stand_ins_pass(tmp_path):
     faults = [f"fault.{trial.kind}" for trial in TRIALS]
@@ -112,6 +115,7 @@ async def test_a_block_that_another_controller_feeds_is_left_alone(tmp_path):
     assert "another controller is working the block" in done.stderr
 
 
+@pytest.mark.lasts_s(60)
 def test_the_plant_follows_a_real_block(tmp_path):
     """Another stand's I/O plays the hardware: the stand under test knows it only by its address."""
     with rig.stand(tmp_path / "hardware") as hardware:

@@ -80,7 +80,7 @@ async def meet_an_emergency_stop(line, operator, viewer):
     await eventually(lambda: not stops(events)[-1].Retain, "the return to normal")
 
 
-@pytest.mark.long
+@pytest.mark.lasts_s(80)
 @synchronous
 async def test_a_fill_by_methods(tmp_path):
     began = datetime.now(UTC)
@@ -152,6 +152,7 @@ async def check_certificate(hmi, fill_id):
     assert fill_id in gzip.decompress(await page).decode()
 
 
+@pytest.mark.lasts_s(70)
 @synchronous
 async def test_a_fill_by_tags_alone_that_outlives_the_opcua_process(tmp_path):
     with serving(tmp_path, operator_timeout_s=120.0) as service:
@@ -201,6 +202,7 @@ def test_node_opcua_loads_the_nodeset_with_units_ranges_and_arguments(tmp_path):
     }
 
 
+@pytest.mark.lasts_s(70)
 @needs_node
 def test_a_fill_by_node_opcua(tmp_path):
     with serving(tmp_path) as service:

@@ -50,6 +50,7 @@ async def take_items(client):
     return sum(result.StatusCode.is_good() for result in results)
 
 
+@pytest.mark.lasts_s(40)
 @synchronous
 async def test_with_every_limit_filled_and_a_wrong_password_retried(tmp_path):
     with serving(tmp_path, users=USERS | {"vic": "viewer"}, operator_timeout_s=600.0) as service:
@@ -105,11 +106,15 @@ async def test_with_every_limit_filled_and_a_wrong_password_retried(tmp_path):
                 assert await otto.read("State") == "held"
             assert not retrying.done()
             retrying.cancel()
-        assert service.recorded("command", verb="Hold", user="otto", refusal=None)
+        await eventually(
+            lambda: service.recorded("command", verb="Hold", user="otto", refusal=None),
+            "the record",
+        )
         assert service.recorded("access", text="session ended: it gave way to otto")
         assert "locked there" in service.process.stderr
 
 
+@pytest.mark.lasts_s(40)
 @needs_node
 @synchronous
 async def test_by_node_opcua_with_node_reds_settings_after_its_session_has_timed_out(tmp_path):

@@ -57,6 +57,7 @@ def installation(tmp_path, *panel_options):
             assert "Traceback" not in panel.stdout + panel.stderr
 
 
+@pytest.mark.lasts_s(30)
 @needs_chromium
 def test_rights_stops_and_old_data_in_the_browser(tmp_path):
     with installation(tmp_path) as site, chromium() as browser:

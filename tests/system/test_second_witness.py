@@ -12,6 +12,7 @@ from tests.system.measure_crashes import kill_at
 QUICK = {"target_kg": 10, "recipe": {"leak_check_s": 1}}
 
 
+@pytest.mark.lasts_s(30)
 def test_a_hose_that_leaks_from_the_start_is_held_by_a_scale_under_the_stage(tmp_path):
     data = tmp_path / "data"
     with rig.stand(tmp_path, stage_scale="toledo", **QUICK) as stand:
@@ -31,6 +32,7 @@ def test_a_hose_that_leaks_from_the_start_is_held_by_a_scale_under_the_stage(tmp
         assert replay(records, records.fill(result["id"])).differences == ()
 
 
+@pytest.mark.lasts_s(30)
 def test_a_liquid_meter_is_followed_over_a_rollover_and_a_crash(tmp_path):
     meter = DeviceSetup("modbus", "tcp", options={"rolls_over_in_kg": 2.0})
     with rig.stand(tmp_path, liquid_meter=meter, **QUICK) as stand:

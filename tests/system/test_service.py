@@ -29,6 +29,7 @@ def drain(notices):
         return said
 
 
+@pytest.mark.lasts_s(30)
 @synchronous
 async def test_the_scan_outlives_its_server_and_no_value_outlives_the_scan(tmp_path):
     address = f"fuelctl-test-{os.getpid()}"
@@ -90,6 +91,7 @@ def has_ended(pid):
         return True
 
 
+@pytest.mark.lasts_s(50)
 @synchronous
 async def test_a_fill_is_held_with_no_operator_and_outlasts_sigterm(tmp_path):
     with serving(tmp_path, operator_timeout_s=2.0) as service:
@@ -148,6 +150,7 @@ def test_a_damaged_server_certificate_is_named_and_not_replaced(tmp_path):
         assert "Traceback" not in done.stderr
 
 
+@pytest.mark.lasts_s(30)
 @synchronous
 async def test_a_server_that_has_grown_is_renewed_only_while_all_is_idle(tmp_path):
     grown = tmp_path / "grown"

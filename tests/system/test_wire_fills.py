@@ -4,6 +4,7 @@ A fill is mostly waiting, so several stands run at once.
 """
 
 import contextlib
+from dataclasses import replace
 
 import pytest
 
@@ -16,9 +17,11 @@ from simulators.plant.faults import FaultKind
 from tests.system import rig
 from tests.system.measure_crashes import finish, kill_at
 
-# The aim is 0.03 %, which the fine valve's scatter passes in about one fill of 500. Real time
-# cannot be seeded, so that limit would fail now and then. `pytest -s` prints each fill's error.
-LIMIT_PERCENT = 0.05
+# The aim is 6 g, which the fine valve's scatter passes in about one fill of 500. Real time cannot
+# be seeded, so that limit would fail now and then. `pytest -s` prints each fill's error.
+LIMIT_KG = 0.01
+# Half the bench's load, at its 60 g: the other half would only be more of the coarse feed.
+HALF_LOAD = {"target_kg": 10, "recipe": {"tolerance_percent": 0.6}}
 
 
 def on_bus(driver, unit_id):
@@ -119,11 +122,11 @@ def complaints(line, done):
     if done.returncode != 0:
         return [done.stderr[-1500:]]
     rig.wait_until(lambda: not line.outputs_on, "all outputs off")
-    error_percent = (line.true_kg / line.target_kg - 1) * 100
-    print(f"{line.name}: {line.true_kg:.4f} kg, {error_percent:+.4f} %")
+    error_kg = line.true_kg - line.target_kg
+    print(f"{line.name}: {line.true_kg:.4f} kg, {error_kg:+.4f} kg")
     wrong = [*done.json["alarms"], *(what for r in ROLES for what in line.device(r).tampered)]
-    if abs(error_percent) > LIMIT_PERCENT:
-        wrong.append(f"true mass {error_percent:+.4f} % from the target")
+    if abs(error_kg) > LIMIT_KG:
+        wrong.append(f"true mass {error_kg:+.4f} kg from the target")
     if line.gas_setpoint_nlpm:
         wrong.append("the gas setpoint was left above zero")
     return wrong
@@ -134,13 +137,15 @@ def test_every_driver_is_among_the_stands():
         assert {setup.device(role).driver for setup in STANDS} == set(drivers)
 
 
+@pytest.mark.lasts_s(105)
 @rig.several_stands
-@pytest.mark.parametrize("third", [0, 1, 2])
-def test_a_first_fill_of_20_kg_is_accurate(tmp_path, third):
-    wrong = fill_all(tmp_path, STANDS[third::3])
+@pytest.mark.parametrize("quarter", range(4))
+def test_a_first_fill_is_accurate(tmp_path, quarter):
+    wrong = fill_all(tmp_path, [replace(setup, **HALF_LOAD) for setup in STANDS[quarter::4]])
     assert not wrong, "\n".join(f"{name}: {what}" for name in wrong for what in wrong[name])
 
 
+@pytest.mark.lasts_s(90)
 @pytest.mark.timeout(600)
 def test_one_fill_valve_and_a_coarse_slow_scale_in_a_draught(tmp_path):
     """The tolerance is five divisions. The leak check is kept short, since one that notices the
@@ -172,7 +177,7 @@ def test_one_fill_valve_and_a_coarse_slow_scale_in_a_draught(tmp_path):
     assert "cannot be shut" in " ".join(done.stderr.split())
 
 
-@pytest.mark.long
+@pytest.mark.lasts_s(130)
 def test_with_no_totaliser_a_killed_fill_ends_within_its_stated_doubt(tmp_path):
     setup = LineSetup(scale=text("ohaus"), gas_meter=PLAIN_ALICAT, recipe={"leak_check_s": 1})
     with rig.stand(tmp_path, setup) as stand:
@@ -183,7 +188,7 @@ def test_with_no_totaliser_a_killed_fill_ends_within_its_stated_doubt(tmp_path):
         f"killed: {true_kg:.4f} kg, {result['delivered_kg']:.4f} ± {result['uncertainty_kg']:.4f}"
     )
     assert true_kg == pytest.approx(result["delivered_kg"], abs=result["uncertainty_kg"])
-    assert true_kg == pytest.approx(20, rel=LIMIT_PERCENT / 100)
+    assert true_kg == pytest.approx(20, abs=LIMIT_KG)
     assert result["estimated_gas_kg"] > 0
     # The site file does not say that the meter has no totaliser.
     assert "Gas flow integration" in certificate_html(tmp_path / "data", result["id"])
