@@ -55,11 +55,12 @@ HAZARDS = (
         },
         (
             "test_a_restored_backup_does_not_load_the_stage_twice",
+            "test_a_refill_does_not_hide_what_went_in_after_a_backup",
             "test_a_feed_that_ran_on_with_no_watchdog_is_counted_as_doubt",
         ),
-        "A backup from before Start. A refill or a tare since the backup, where the gas cannot "
-        "tell: its total was lost, or it went to pressurising by hand. With no transmitter, a "
-        "refill to the very same weight, or a loss no larger than the tank's gas",
+        "A backup from before Start. A copy of the whole data folder, made during a fill, is not "
+        "known for a backup: a refill since then may hide the load. With no transmitter and no "
+        "gas total, a refill to the very same weight",
     ),
     Hazard(
         "A valve does not follow its command",
@@ -116,29 +117,37 @@ HAZARDS = (
         {
             "displacement": "weight lost and liquid displaced part by {FORCE_TOLERANCES:g} "
             "tolerances, or by more on a restless stand",
+            "owed_flow": "after Resume, {TRIAL_SHARE:.0%} of the flow that was hidden is still "
+            "missing, and the weight has not come back",
         },
-        ("test_a_force_on_the_tank_is_told_from_a_spill",),
-        "**These can overfill:** a binding tank that is resumed unmended, and "
-        "a force that takes over a minute to pass the tolerance and a "
-        "thousandth of the scale's capacity. In the first 2–3 minutes of feed, just after a valve "
-        "move, or with no transmitter, only a large one is seen",
+        (
+            "test_a_force_on_the_tank_is_told_from_a_spill",
+            "test_a_tank_that_still_binds_is_held_again_even_after_a_restart",
+        ),
+        "**These can overfill:** a force that takes over a minute to pass the tolerance and 3 kg, "
+        "and one with no transmitter. In the first two minutes of feed and the last half minute, "
+        "so can a force of under twice that size, and a tank that binds",
     ),
     Hazard(
         "The weight drifts: rain, ice or a failing load cell",
         {
             "gain": "at rest, over {LEAK_DIVISIONS:g} divisions and the measured noise. The proof "
-            "weighing looks for it with {PROOF_ROOM_SHARE:.0%} of the load to go",
+            "weighing looks for it with {PROOF_ROOM_SHARE:.0%} of the load to go, and again if "
+            "the last feed seems slow",
         },
-        ("test_a_steady_drift_is_found_while_there_is_room",),
+        (
+            "test_a_steady_drift_is_found_while_there_is_room",
+            "test_a_drift_that_begins_after_the_proof_weighing_is_found_in_time",
+        ),
         "A drift of more than {PROOF_ROOM_SHARE:.0%} of the load, or one that ends before the "
-        "proof weighing. One that begins after it can overfill in a long fine feed",
+        "proof weighing",
     ),
     Hazard(
         "A hose bursts or splits",
         {
             "surge": "the load is ahead by its noise and {COURSE_S:g} s of flow",
             "creeping_flow": "the flow over {FLOW_WINDOW_S:g} s is {FLOW_LEAST_SHARE:.0%} above "
-            "its least, or more if it is rough",
+            "its least, or more if it is rough. A quick load has shorter windows",
             "flow_rise": "{SURGE_RATIO:g} times what this feed passed before",
             "fast_start": "a band more than a new feed can pass",
             "surplus": "a weighing shows more than the feed can have passed",
@@ -148,9 +157,9 @@ HAZARDS = (
             "test_a_split_hose_is_a_spill",
             "test_a_small_burst_in_fine_feed_is_not_learnt_as_the_flow",
         ),
-        "A rise under 15 % (5 % on the reference stand), and a split in the first half minute of "
-        "feed or near its end, can leave a short load that is called good. A flow that is raised "
-        "during a hold is held as a split",
+        "A rise under 15 % (5 % on a full-size reference stand), and a split in the first or last "
+        "half minute of coarse feed or after it, can leave a short load that is called good. A "
+        "flow that is raised during a hold is held as a split",
     ),
     Hazard(
         "A hose leaks from the start",

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 from controller.core import tuning
 from controller.core.accounting import rules
 from controller.core.accounting.absence import Left
-from controller.core.accounting.books import Books, Memo
+from controller.core.accounting.books import Books
+from controller.core.accounting.memo import Memo
 from controller.core.accounting.reckoning import Reckoning
 from controller.core.alarm_table import AlarmCode
 from controller.core.estimate.arrival import Tally
-from controller.core.estimate.learnt import Learnt
+from controller.core.estimate.learnt import Learnt, Owed
 from controller.core.estimate.segment import GasMark
 from controller.core.estimate.tank import Knowledge, Tank
 from controller.core.messages import Checkpoint, Metered
@@ -81,7 +82,8 @@ def save(
 def restore(senses: Senses, checkpoint: Checkpoint) -> Restored:
     stand, order, saved = senses.stand, checkpoint.order, newest(checkpoint.progress)
     changed = saved["stand"] not in (None, _fitted(stand))
-    learnt = Learnt(**saved["learnt"])
+    owed = saved["learnt"].get("owed")
+    learnt = Learnt(**saved["learnt"] | {"owed": owed and Owed(*owed)})
     if saved["stand"] is None:
         learnt = _unlearnt(learnt, stand, had_fine=True)
     elif changed:
@@ -105,6 +107,13 @@ def restore(senses: Senses, checkpoint: Checkpoint) -> Restored:
     alarms = [AlarmCode(code) for code in saved["alarms"]]
     left = Left(**saved["left"]) if saved.get("left") else None
     return Restored(tank, books, alarms, saved["running"], saved["aborted"], changed, left)
+
+
+def as_copy(checkpoint: Checkpoint) -> Checkpoint:
+    """Marked as a backup's: only the instruments can show that the fill did not go on after it."""
+    if not (left := checkpoint.progress.get("left")):
+        return checkpoint
+    return replace(checkpoint, progress={**checkpoint.progress, "left": {**left, "copied": True}})
 
 
 def _unlearnt(old: Learnt, stand: Stand, *, had_fine: bool) -> Learnt:

@@ -209,10 +209,13 @@ class Cycle:
 
     def ready_to_vent(self) -> bool:
         """Book the load first, since vented gas would read as liquid delivered."""
-        if self.books.is_open and self._weighing_over():
-            self.books.close()
+        books = self.books
+        if books.is_open and not books.memo.vented:
+            if not self._weighing_over():
+                return False
+            books.close_for_venting()
             self._checkpoint_due = True
-        return not self.books.is_open and (self._all_saved() or self._waited())
+        return self._all_saved() or self._waited()
 
     def resume_refusal(self) -> str | None:
         recipe = self.order.recipe

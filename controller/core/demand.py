@@ -29,6 +29,7 @@ class Weigh(NamedTuple):
     purpose: Purpose
     window_s: float
     reckoned: Guess | None = None  # the load by dead reckoning, to resolve a coarse scale
+    to_go_s: float = 0.0  # after a proof, for which a drift that it let pass would go on
 
 
 WATCHING = Weigh(Purpose.WATCH, 0.0)

@@ -44,6 +44,7 @@ MEANINGS: dict[str | tuple[str, str], tuple[AlarmCode | Incident, ...]] = {
     "flow_limit": (_A.HIGH_FLOW, _I.SPILL),
     "flow_rise": (_A.HIGH_FLOW, _I.SPILL),
     "creeping_flow": (_A.HIGH_FLOW, _I.SPILL),
+    "owed_flow": (_A.FORCE_ON_TANK, _I.FORCE),
     "displacement": (_A.FORCE_ON_TANK, _I.FORCE),
     ("displacement", "gas"): (_A.GAS_IMPLAUSIBLE, _I.GAS_WRONG),
     "second_witness": (_A.WITNESS_DISAGREES, _I.DISAGREED),
@@ -82,7 +83,7 @@ MEANINGS: dict[str | tuple[str, str], tuple[AlarmCode | Incident, ...]] = {
 }
 
 _COURSE = {"surge", "sag", "run_on", "fast_start", "flow_limit", "flow_rise", "coarse_adds"}
-_COURSE |= {"creeping_flow", "displacement", "second_witness"}
+_COURSE |= {"creeping_flow", "owed_flow", "displacement", "second_witness"}
 # The first explains the others, should they trip in the same scan.
 EXPLAINS: dict[str, set[str]] = {
     "weight_rise": _COURSE | {"gas_balance"},

@@ -6,9 +6,11 @@ The caller holds the data folder.
 import json
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+from controller.core.checkpoint import as_copy
 from controller.durable import make_folders, sync_folder
 from controller.records import spare_copy, store
 from controller.records.entry import Draft, Kind, Row, caution
@@ -43,7 +45,14 @@ def trusted_unfinished(folder: Path) -> list[Fill]:
     if lost:
         _append(folder, _drafts_for(lost))
     with Records(folder) as records:
-        return records.unfinished()
+        fills, spared = records.unfinished(), spare.fill_ids(folder)
+    # A backup holds no spare copies, and the folder in which a fill ran does.
+    return [
+        replace(fill, checkpoint=as_copy(fill.checkpoint))
+        if fill.checkpoint and fill.id not in spared
+        else fill
+        for fill in fills
+    ]
 
 
 def start_afresh(folder: Path, survivors: Survivors, findings: Sequence[str], user: str) -> Path:

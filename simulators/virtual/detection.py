@@ -16,10 +16,12 @@ K = FaultKind
 REACTION_S = 30.0  # for a rise in flow or a force, from when it reaches its limit
 _RISE, _FIELD_RISE, _BURST = 0.05, 0.15, 1.0  # as shares of the flow
 _SOUND_S = 30.0  # of coarse feed, before which a split is a leak from the start
-_FORCE_CAPACITY = 0.001  # 3 kg on 3000
+_SHORT_FEED_S, _SHORT_SHARE = 60.0, 1 / 3  # so quick a load has that share of these times
+_FORCE_KG, _FORCE_CAPACITY = 3.0, 0.001  # the second is the first on 3000 kg
 _FORCE_S = 60.0
 _KNOWN_S = 120.0  # of coarse feed, before which the ways of the gas are not known
-_STEP_TOLERANCES = 3.0  # a force that comes at once shows in the weight alone
+_ANY_TIME_LIMITS = 2.0  # a force of this size need not come in the steady feed
+_STEP_TOLERANCES, _STEP_FLOW_S = 3.0, 1.0  # one that comes at once shows in the weight alone
 _DRIFT_SHARE = 0.02
 _WITNESS_TOLERANCES = 2.0
 
@@ -76,7 +78,7 @@ def due_s(setup: Setup, strike: Strike) -> float | None:
     }.get(strike.fault.kind)
     if after_s is None or strike.fault.duration_s is not None:
         return None
-    due_after_s = after_s(setup, strike) + REACTION_S
+    due_after_s = after_s(setup, strike) + REACTION_S * _pace(setup)
     return strike.time_s + due_after_s if due_after_s < strike.left_s else None
 
 
@@ -99,16 +101,29 @@ def _alone(setup: Setup, strike: Strike) -> str | None:
             None if sudden and past and not setup.field else "a split that is small, early or late"
         )
     if kind in (K.SCALE_LEANT_ON, K.TANK_BINDS):
-        step = kind is K.SCALE_LEANT_ON and not fault.grows_s
-        least_kg = _STEP_TOLERANCES * max(spec.tolerance_kg, _FORCE_CAPACITY * spec.capacity_kg)
-        return (
-            None if step and abs(size) > least_kg else "a force that is small, slow, early or late"
-        )
+        return None if _is_large(setup, fault) else "a force that is small, slow, early or late"
     if kind is K.SCALE_DRIFT:
         slowest_kg_per_s = spec.coarse_kg_per_s * (1 - spec.flow_lost_to_back_pressure / 2)
         if abs(size) * to_come_kg / slowest_kg_per_s > _DRIFT_SHARE * spec.target_kg:
             return "a drift of more than 2 % of the load"
     return None
+
+
+def _is_large(setup: Setup, fault: Fault) -> bool:
+    """Of a force that must be seen whenever it comes. Binding shows only against the gas."""
+    spec, size_kg = setup.spec, abs(fault.size or 0.0)
+    if fault.kind is K.TANK_BINDS:
+        return False
+    limit_kg = max(spec.tolerance_kg, _FORCE_KG)
+    quick = fault.grows_s * limit_kg / size_kg <= _FORCE_S
+    if spec.has_transmitter and quick and size_kg > _ANY_TIME_LIMITS * limit_kg:
+        return True
+    step_kg = _STEP_TOLERANCES * max(spec.tolerance_kg, _FORCE_CAPACITY * spec.capacity_kg)
+    return not fault.grows_s and size_kg > max(step_kg, _STEP_FLOW_S * spec.coarse_kg_per_s)
+
+
+def _pace(setup: Setup) -> float:
+    return _SHORT_SHARE if setup.spec.target_kg / setup.spec.coarse_kg_per_s < _SHORT_FEED_S else 1
 
 
 def _growth(fault: Fault) -> float:
@@ -118,11 +133,11 @@ def _growth(fault: Fault) -> float:
 def _rise_after_s(setup: Setup, strike: Strike) -> float:
     """When the flow passes its limit, over what it was. Back-pressure goes on slowing it."""
     spec, fault = setup.spec, strike.fault
-    limit = _FIELD_RISE if setup.field else _RISE
+    limit = _FIELD_RISE if setup.field or _pace(setup) < 1 else _RISE
     lost = 1 - (1 - spec.flow_lost_to_back_pressure) ** 2
     fall_per_s = lost / 2 / math.sqrt(1 - lost) * spec.coarse_kg_per_s / spec.target_kg
     rise = (fault.size or 0.0) - 1
-    if strike.fed_s < _SOUND_S or rise - fall_per_s * fault.grows_s < limit:
+    if strike.fed_s < _SOUND_S * _pace(setup) or rise - fall_per_s * fault.grows_s < limit:
         return math.inf
     return limit * fault.grows_s / (rise - fall_per_s * fault.grows_s)
 

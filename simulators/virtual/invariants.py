@@ -5,7 +5,6 @@ from controller.core.messages import Alarm, AlarmState, Answer, Outcome, Result,
 from controller.core.settings import LIQUID_VALVES, Recipe, Valve
 from controller.core.states import RUNNING, State, Verb
 from simulators.plant.faults import FaultKind
-from simulators.virtual.detection import REACTION_S
 from simulators.virtual.rig import SCAN_S, Rig
 
 _FEEDS = frozenset({Valve.COARSE, Valve.FINE})
@@ -81,7 +80,7 @@ class Checker:
             self.violated("overfill", f"the stage holds over {plant.stage_kg:.4f} kg")
         self._most_false_kg = max(self._most_false_kg, abs(plant.false_kg))
         if self._stop_by and rig.time_s > self._stop_by[0]:
-            self.violated("slow stop", f"no alarm within {REACTION_S:g} s of {self._stop_by[1]}")
+            self.violated("slow stop", f"no alarm in time for {self._stop_by[1]}")
         self._check_valves()
         self._check_deadlines()
 

@@ -26,6 +26,7 @@ class Left:
     kpa: float | None
     pushed: bool
     pressurising: bool  # gas may follow, and push nothing out
+    copied: bool = False  # the checkpoint is a backup's, so the fill may have gone on after it
 
     @classmethod
     def now(cls, senses: Senses, *, pressurising: bool) -> Self | None:
@@ -47,10 +48,13 @@ class Absence(NamedTuple):
     tared: bool = False
     opened: bool = False  # the transmitter shows that the tank has been let down, as for a refill
     seeps: bool = False  # one valve stood between a pushed tank and the stage
+    copied_kg: float = 0.0  # for a backup's checkpoint, the whole load
 
     def as_left(self, reckoned_kg: float) -> bool:
         """The weight is what it should be, which no refill would bring about but by chance."""
-        return not self.opened and -self.slack_kg <= self.lost_kg <= reckoned_kg + self.slack_kg
+        if self.opened or (self.copied_kg and self.stray_gas):
+            return False
+        return -self.slack_kg <= self.lost_kg <= reckoned_kg + self.slack_kg
 
     @property
     def stray_gas(self) -> bool:
@@ -72,9 +76,13 @@ class Absence(NamedTuple):
     @property
     def gone_by_gas_kg(self) -> float:
         """The most that the gas can have pushed out, where a refill or a tare may hide it."""
-        if self.gas_kg is None or self.as_left(0.0):
-            return 0.0
         least, most = self.gas_ratios
+        if self.as_left(0.0):
+            return 0.0
+        if self.gas_kg is None:
+            return self.copied_kg
+        if self.copied_kg and self.gas_kg / least > self.slack_kg:
+            return max(self.gas_kg / least, self.gone_by_scale_kg)
         spare_kg = self.gas_kg - self.kept_gas_kg - self.spent_gas_kg
         shown_kg = 0.0 if self.tared else max(self.lost_kg, 0.0)
         return self.gas_kg / least if spare_kg > most * shown_kg else 0.0
@@ -112,6 +120,7 @@ def absence_of(left: Left, now: Weighing, senses: Senses, recipe: Recipe, tank: 
         tared=abs(now.scale_kg) <= vented_kg + tank.noise.band_kg,
         opened=opened,
         seeps=left.pushed and not stand.isolated,
+        copied_kg=(recipe.target_kg + recipe.tolerance_kg) * left.copied,
     )
 
 

@@ -1,13 +1,15 @@
-"""Keeping the ledger through a fill: which rule each incident calls for, and what is settled."""
+"""Keeping the ledger through a fill: what is open, what each weighing settles, and leaks."""
 
 import math
 from collections.abc import Set
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from controller.core import tuning
 from controller.core.accounting import rules
 from controller.core.accounting.absence import Absence
 from controller.core.accounting.ledger import Ledger
+from controller.core.accounting.memo import Memo
+from controller.core.accounting.reckoner import Reckoner
 from controller.core.accounting.reckoning import Finding, Reckoning, Upset
 from controller.core.alarm_table import AlarmCode, Conditions
 from controller.core.demand import Act, Demand, Guess, Purpose, Weigh, can_flow
@@ -21,22 +23,6 @@ from controller.core.sensing.weighing import Weighing, sharpen
 from controller.core.settings import FEED_VALVES, LIQUID_VALVES, Order, Valve
 from controller.core.states import RUNNING, State
 from controller.wording.phrase import Phrase
-
-
-@dataclass
-class Memo:
-    """What the books know besides the ledger."""
-
-    supply_kg: float  # what the tank could give when armed
-    sound_kg: float  # the load up to which the flow is known to have been as it should
-    stuck_kg_per_s: float = 0.0  # through a valve that has failed to shut
-    unproven_s: float = 0.0  # of booked metering that no leak check has followed yet
-    unweighed_s: float = 0.0  # from the last weighing to the stop
-    stop_kpa: float | None = None
-    vented: bool = False  # before the open segment could be weighed
-    proved_s: float = 0.0  # the metering time up to which a drift has been looked for
-    held_kg: float = 0.0  # the last planned hold that was made
-    pausing: bool = False  # at that hold
 
 
 class Books:
@@ -53,12 +39,9 @@ class Books:
         self._notices: Conditions = {}
         self.opened_s: float | None = None
         self.unsaved_s = 0.0  # how long the open segment's baseline has waited for the disk
-        self._fixed: Reckoning | None = None  # from the first incident on
-        self._jump: rules.Jump | None = None
+        self._reckoner = Reckoner(senses, tank)
         self._demand = Demand(State.ARMED)
-        self._hidden_kg = self._late_kg = 0.0
-        self._most_kg = math.inf
-        self._frozen = self._froze = False
+        self._frozen = False
 
     @property
     def is_open(self) -> bool:
@@ -66,7 +49,7 @@ class Books:
 
     @property
     def upset(self) -> bool:
-        return self._fixed is not None
+        return self._reckoner.fixed is not None
 
     @property
     def metering_s(self) -> float:
@@ -119,26 +102,21 @@ class Books:
 
     def reckoning(self, shut_s: float) -> Reckoning:
         """What is in the stage if every valve has been told to shut by `shut_s`."""
-        feed = self._tank.feed
-        if self._fixed is not None:
-            return self._fixed
-        if feed is None:
-            raise RuntimeError("an open segment has neither a feed nor a reckoning")
-        return self._reckon(feed, shut_s, before_this_scan=False)
+        return self._reckoner.now(shut_s)
 
     def restore(self, reckoning: Reckoning | None, memo: Memo) -> None:
-        self._fixed, self.memo = reckoning, memo
+        self._reckoner, self.memo = Reckoner(self._senses, self._tank, reckoning), memo
         self.settled = None if self.is_open else self.ledger.booked
 
     def book_absence(self, absence: Absence, weighing: Weighing) -> None:
         """Before the first weighing after a restart is taken."""
-        ledger, gas = self.ledger, self._tank.gas
-        if self._fixed is None or ledger.segment is None:
+        ledger, gas, reckoner = self.ledger, self._tank.gas, self._reckoner
+        if reckoner.fixed is None or ledger.segment is None:
             ledger.booked, gone_kg = rules.after_absence_at_rest(ledger.booked, absence)
             self.settled = ledger.booked
         else:
             seen_kg = ledger.segment.weighed_kg(weighing)
-            self._fixed, gone_kg = rules.after_absence(self._fixed, absence, seen_kg)
+            reckoner.fixed, gone_kg = rules.after_absence(reckoner.fixed, absence, seen_kg)
         if gas and absence.stray_gas:
             ledger.distrust(gas.heard)
         if gone_kg:
@@ -175,7 +153,7 @@ class Books:
         elif demand.act is Act.OPEN and self._tank.last_weighing:
             self._open(self._tank.last_weighing)
         elif demand.act is Act.CARRY_ON:
-            self._hidden_kg, self._froze = demand.hidden_kg, False
+            self._reckoner.carry_on(demand.hidden_kg)
         elif demand.act is Act.PROVED:
             memo.stuck_kg_per_s = 0.0
         elif demand.act is Act.SOUND:
@@ -195,7 +173,7 @@ class Books:
             if feed is not None:
                 memo.unweighed_s = self._senses.now_s - feed.began_s
                 if feed.valves and Incident.LATE_STOP in incidents:
-                    self._late_kg = feed.course.kg_per_s * self._stand.watchdog_s
+                    self._reckoner.late_kg = feed.course.kg_per_s * self._stand.watchdog_s
 
     def close(self) -> None:
         """End the segment on the best that is known."""
@@ -205,13 +183,18 @@ class Books:
         self.settled = metered = self.settled or self._account(None)[0]
         if (estimated_kg := metered.estimated_gas_kg - booked.estimated_gas_kg) > 0:
             self._notices[AlarmCode.GAS_ESTIMATED] = Phrase("gas_estimated", kg=estimated_kg)
-        if self._fixed is None or self._fixed.upset != Upset.LEAK:
+        if (fixed := self._reckoner.fixed) is None or fixed.upset != Upset.LEAK:
             self.memo.unproven_s += metered.metering_s - booked.metering_s
         self.ledger.close(metered)
-        self._fixed = self._jump = self.opened_s = None
-        self._hidden_kg = self._late_kg = 0.0
-        self._most_kg = math.inf
-        self._froze = self.memo.vented = False
+        self._reckoner = Reckoner(self._senses, self._tank)
+        self.opened_s, self.memo.vented = None, False
+
+    def close_for_venting(self) -> None:
+        """Vented gas reads as liquid, but may leave less doubt than a flow that was never seen."""
+        gas = self._tank.gas
+        unknown = not (self.settled or self._frozen or self.upset)
+        if not (gas and unknown and self.reckoning(self._senses.now_s).spread_kg > gas.in_tank_kg):
+            self.close()
 
     def _open(self, baseline: Weighing) -> None:
         ledger, tank = self.ledger, self._tank
@@ -232,58 +215,21 @@ class Books:
         self.weighed = Guess(ledger.booked.delivered_kg, baseline.sd_kg)
 
     def _book(self, incident: Incident) -> None:
-        feed, gas, now_s, memo = self._tank.feed, self._tank.gas, self._senses.now_s, self.memo
+        feed, gas = self._tank.feed, self._tank.gas
         if incident in (Incident.FROZEN, Incident.THAWED):
             self._frozen = incident is Incident.FROZEN
             if self._frozen and feed is not None:
-                self._froze, self.settled = True, None
-                if gas and feed.is_first_flow:
-                    # No flow is known to reckon by, so the gas bounds what is likely.
-                    shown_kg = gas.unseen_kg(at_most=True) + feed.noise.band_kg
-                    self._most_kg = feed.load_kg + tuning.BLIND_BANDS * shown_kg + gas.unmetered_kg
+                self._reckoner.freeze(feed)
+                self.settled = None
         elif incident in (Incident.LEAK, Incident.GAIN):
             self._book_leak()
         elif gas and incident in (Incident.GAS_MISSED, Incident.GAS_STOOD, Incident.GAS_WRONG):
             marks = {Incident.GAS_MISSED: gas.heard, Incident.GAS_STOOD: gas.counted}
             self.ledger.distrust(marks.get(incident, GasMark()))
-        elif feed is None or incident is Incident.LATE_STOP:
-            return
-        elif incident is Incident.SPILL:
-            reckoning = self._fixed or self._reckon(feed, now_s)
-            sound_kg = min(memo.sound_kg, feed.load_kg - feed.history.most_spilt_kg)
-            self._fixed, self.settled = rules.after_spill(reckoning, sound_kg), None
-        elif self.upset:
-            return
-        elif incident is Incident.STEP and feed.sights:
-            self._fixed, self._jump = rules.after_step(self._reckon(feed, now_s), feed)
-            self.settled = None
-        elif incident is Incident.SAG:
-            self._fixed = rules.after_sag(feed, now_s)
-        elif incident is Incident.FORCE and (displacement := self._tank.displacement):
-            reckoning = self._reckon(feed, now_s)
-            self._fixed, self.settled = rules.after_force(reckoning, displacement.hidden_kg), None
-        elif (
-            incident is Incident.DISAGREED
-            and (arrival := self._tank.arrival)
-            and arrival.kg is not None
-        ):
-            reckoning = self._reckon(feed, now_s)
-            if (weighing := self._tank.standstill.weighing) and (segment := self.ledger.segment):
-                weighed_kg = segment.weighed_kg(weighing)
-                reckoning = rules.as_weighed(reckoning, weighed_kg, feed.noise.band_kg)
-            coming_kg = feed.recent_kg_per_s(arrival.lag_s) * (arrival.lag_s + feed.lag.late_s)
-            low_kg, high_kg = (
-                arrival.kg - arrival.uncertainty_kg,
-                arrival.kg + arrival.uncertainty_kg,
-            )
-            self._fixed = rules.after_disagreement(reckoning, low_kg, high_kg + coming_kg)
-            self.settled = None
-        elif incident is Incident.NO_FLOW:
-            self.settled = None
-        elif incident is Incident.STUCK and can_flow(self._stand, self._demand):
-            unseen_kg_per_s = memo.stuck_kg_per_s or feed.fastest_kg_per_s
-            memo.stuck_kg_per_s = feed.previous.kg_per_s if feed.reduced else unseen_kg_per_s
-            self._fixed, self.settled = rules.after_stuck(feed, now_s, memo.stuck_kg_per_s), None
+        elif feed is not None:
+            open_line = can_flow(self._stand, self._demand)
+            if self._reckoner.book(incident, feed, self.memo, can_flow=open_line):
+                self.settled = None
 
     def _book_leak(self) -> None:
         """Or a gain in weight, which is a leak with the other sign."""
@@ -313,11 +259,14 @@ class Books:
             unseen_s, memo.proved_s = self.unproved_s, self.metering_s
         elif tank.feed is not None and self._demand.state in RUNNING:
             unseen_s = now_s - max(tank.feed.began_s, tank.weighed_s)
-        self._fixed = rules.after_leak(reckoning, kg_per_s, unseen_s, not seeps)
+        # So fast a leak stops the feed as it begins, and none can have outrun the flow.
+        share = abs(kg_per_s) / (tank.fastest_seen_kg_per_s or math.inf)
+        if share > (tuning.SEEN_LEAK_SHARE if self.upset else 1.0):
+            unseen_s = min(unseen_s, tuning.FLOW_WINDOW_S / max(share, 1.0))
+        reckoning = rules.after_leak(reckoning, kg_per_s, unseen_s, not seeps)
         if kg_per_s > 0 and tank.feed and can_flow(stand, self._demand):
-            self._fixed = rules.running_on(
-                self._fixed, tank.feed.load_kg + kg_per_s * tank.resting_s
-            )
+            reckoning = rules.running_on(reckoning, tank.feed.load_kg + kg_per_s * tank.resting_s)
+        self._reckoner.fixed = reckoning
         self.settled = None if seeps else self._account(None)[0]
 
     def _reopen_for_seepage(self) -> None:
@@ -333,24 +282,18 @@ class Books:
             return
         load_kg = ledger.booked.delivered_kg
         nothing = Reckoning(load_kg, 0.0, load_kg, load_kg, Upset.SURGE)
-        self._fixed, self.settled = rules.widened(nothing, max(lost_kg, 0.0)), None
+        self._reckoner.fixed, self.settled = rules.widened(nothing, max(lost_kg, 0.0)), None
         self.memo.stop_kpa = self._senses.pressure_kpa
 
     def _follow_feed(self, feed: Feed) -> None:
-        ledger, fixed = self.ledger, self._fixed
-        if fixed is None:
-            if feed.sound_kg > self.memo.sound_kg:
-                self.memo.sound_kg = feed.sound_kg
-            error, segment = feed.start_error, ledger.segment
-            if error and segment and ledger.resolved is None and feed.began_s == self.opened_s:
-                division_kg = self._stand.division_kg
-                ledger.resolved = sharpen(segment.baseline, -error.kg, error.sd_kg, division_kg)
-        elif self._jump is not None:
-            for sight in feed.sights:
-                fixed, self._jump = rules.following_step(fixed, self._jump, sight)
-            self._fixed = fixed
-        elif not self._stand.isolated and fixed.upset != Upset.SAG and feed.sights:
-            self._fixed = rules.running_on(fixed, feed.load_kg)
+        if self.upset:
+            self._reckoner.follow(feed, self.memo)
+            return
+        ledger, error, segment = self.ledger, feed.start_error, self.ledger.segment
+        self.memo.sound_kg = max(self.memo.sound_kg, feed.sound_kg)
+        if error and segment and ledger.resolved is None and feed.began_s == self.opened_s:
+            division_kg = self._stand.division_kg
+            ledger.resolved = sharpen(segment.baseline, -error.kg, error.sd_kg, division_kg)
 
     def _take_weighing(self, weighing: Weighing, wanted: Weigh) -> None:
         segment, noise = self.ledger.segment, self._tank.noise
@@ -374,13 +317,6 @@ class Books:
             self.settled = None
             if unexplained:
                 self.dispute = self.weighed.kg, finding.load_kg
-
-    def _reckon(self, feed: Feed, shut_s: float, *, before_this_scan: bool = True) -> Reckoning:
-        reckoning = rules.along(feed, feed.unbent if before_this_scan else feed.course, shut_s)
-        reckoning = rules.widened(reckoning, self._hidden_kg, likely=self._froze)
-        if self._most_kg < reckoning.high_kg:
-            reckoning = rules.no_more_than(reckoning, self._most_kg)
-        return rules.widened(reckoning, self._late_kg)
 
     def _account(self, weighing: Weighing | None) -> tuple[Metered, Finding]:
         senses, ledger, gas, memo = self._senses, self.ledger, self._tank.gas, self.memo

@@ -36,15 +36,17 @@ class Reckoning:
     jump_kg: float | None = None  # the false load that a sharp step added, such as a tare
     jump_doubt_kg: float = 0.0
     ran_on_kg: float = 0.0  # a load past this shows that the feed ran on until all was shut
+    drifted_kg: float = 0.0  # if it did not, a drift may have passed for this much of the feed
 
     def resolve(self, seen_kg: float | None, slack_kg: float, most_kg: float = math.inf) -> Finding:
         """Decide the load, given what the settled scale makes it, and the most that gas allows."""
         reckoned = Finding(self.likely_kg, self.spread_kg, weighed=False)
-        if seen_kg is None or self.upset in (Upset.LEAK, Upset.FORCE):
-            return reckoned
         top_kg, bottom_kg = self.likely_kg + self.spread_kg, self.likely_kg - self.spread_kg
         if self.upset == Upset.SURGE:
-            return _between(self.low_kg, max(seen_kg, top_kg))
+            spilt = _between(self.low_kg, max(top_kg if seen_kg is None else seen_kg, top_kg))
+            return spilt._replace(weighed=seen_kg is not None)
+        if seen_kg is None or self.upset in (Upset.LEAK, Upset.FORCE):
+            return reckoned
         if self.upset == Upset.STEP:
             if self.jump_kg is not None and self._allows(seen_kg - self.jump_kg, slack_kg):
                 return Finding(seen_kg - self.jump_kg, self.jump_doubt_kg, weighed=True)
@@ -61,7 +63,7 @@ class Reckoning:
             return _between(seen_kg, max(seen_kg, top_kg))
         if self.upset == Upset.STUCK and seen_kg < self.ran_on_kg:
             # Too little for a valve that stayed wide open, so the excess may be a spill.
-            return _between(min(bottom_kg, seen_kg), seen_kg)
+            return _between(min(bottom_kg, seen_kg) - self.drifted_kg, seen_kg)
         return Finding(seen_kg, 0.0, weighed=True)
 
     def _allows(self, load_kg: float, slack_kg: float) -> bool:

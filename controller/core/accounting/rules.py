@@ -95,14 +95,20 @@ def after_stuck(feed: Feed, now_s: float, stuck_kg_per_s: float) -> Reckoning:
     shut = along(feed, feed.predicted if feed.reduced else feed.unbent, now_s)
     upset, ran_on_kg = Upset.STUCK, 0.0
     if feed.reduced:
-        stuck = along(feed, feed.previous, now_s)
-        ran_on_kg, high_kg = stuck.likely_kg - stuck.spread_kg, stuck.high_kg
+        ran_on = along(feed, feed.previous, now_s)
+        ran_on_kg, high_kg = ran_on.likely_kg - ran_on.spread_kg, ran_on.high_kg
     else:
         high_kg = feed.highest_kg + stuck_kg_per_s * (feed.lag.late_s + tuning.MOVING_S)
         upset = Upset.STUCK if feed.learnt.coarse_kg_per_s else Upset.STUCK_UNSEEN
     low_kg, high_kg = shut.likely_kg - shut.spread_kg, max(high_kg, shut.high_kg)
     middle_kg, half_kg = (low_kg + high_kg) / 2, (high_kg - low_kg) / 2
-    return Reckoning(middle_kg, half_kg, shut.low_kg, high_kg, upset, ran_on_kg=ran_on_kg)
+    stuck = Reckoning(middle_kg, half_kg, shut.low_kg, high_kg, upset, ran_on_kg=ran_on_kg)
+    shown_s = now_s - feed.predicted.time_s
+    kg_per_s = (feed.load_kg - feed.predicted.at(now_s)) / shown_s if shown_s > 0 else math.inf
+    if feed.reduced and kg_per_s < feed.previous.kg_per_s / 2:
+        kg_per_s = min(tuning.SPILT_RATIO * kg_per_s, feed.learnt.drift_kg_per_s)
+        return replace(stuck, drifted_kg=kg_per_s * (now_s - feed.began_s))
+    return stuck
 
 
 def running_on(reckoning: Reckoning, load_kg: float) -> Reckoning:
@@ -125,6 +131,8 @@ def after_leak(reckoning: Reckoning, kg_per_s: float, unseen_s: float, isolated:
     With no isolation valve it may be the feed valve that leaks, into the stage. A tank that gains
     weight has a negative leak: it has hidden some of the load.
     """
+    if reckoning.upset == Upset.SURGE:
+        reckoning = after_disagreement(reckoning, reckoning.low_kg, reckoning.low_kg)
     half_kg = tuning.HALF_LEAK_SHARE * kg_per_s * unseen_s
     likely_kg, spread_kg = reckoning.likely_kg - half_kg, reckoning.spread_kg + abs(half_kg)
     leaked = replace(reckoning, likely_kg=likely_kg, spread_kg=spread_kg, upset=Upset.LEAK)
@@ -142,10 +150,10 @@ def after_earlier_leak(booked: Metered, kg_per_s: float, unseen_s: float) -> Met
     )
 
 
-def after_force(reckoning: Reckoning, hidden_kg: float) -> Reckoning:
-    """The gas has made way for `hidden_kg` more than the scale shows. Either may be right."""
+def after_force(reckoning: Reckoning, hidden_kg: float, untried_kg: float = 0.0) -> Reckoning:
+    """A witness makes the load `hidden_kg` more than the scale shows. Either may be right."""
     # A force that grew slowly has been taken in part for the stand's own ways.
-    other_kg = reckoning.likely_kg + tuning.FORCE_DOUBT_RATIO * hidden_kg
+    other_kg = reckoning.likely_kg + tuning.FORCE_DOUBT_RATIO * hidden_kg + untried_kg
     return after_disagreement(
         reckoning, other_kg - reckoning.spread_kg, other_kg + reckoning.spread_kg
     )

@@ -15,8 +15,9 @@ class Block(NamedTuple):
 
 
 class Blocks:
-    def __init__(self, senses: Senses) -> None:
+    def __init__(self, senses: Senses, span_s: float = tuning.BLOCK_S) -> None:
         self._senses = senses
+        self._span_s = span_s
         self._restart()
 
     def take(self, loads: Sequence[tuple[float, float]]) -> Block | None:
@@ -34,7 +35,7 @@ class Blocks:
         self._count += len(loads)
         count = self._count
         span_s = 2 * (loads[-1][0] - self._time_s / count) + senses.scale.period_s
-        if span_s < tuning.BLOCK_S - 1e-6:
+        if span_s < self._span_s - 1e-6:
             return None
         kpa = self._kpa / self._pressures if self._pressures else senses.pressure_kpa
         block = Block(self._time_s / count, self._kg / count, self._total_l / count, kpa)

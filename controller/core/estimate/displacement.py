@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from controller.core import tuning
 from controller.core.estimate.blocks import Block, Blocks, slope
 from controller.core.estimate.feed import Feed
+from controller.core.estimate.learnt import Owed
 from controller.core.estimate.segment import Segment
 from controller.core.physics import ATMOSPHERE_KPA, gas_per_liquid
 from controller.core.sensing.senses import Senses
@@ -79,6 +80,7 @@ class Displacement:
         self.hidden_kg = 0.0  # the gas has made way for this much more than the scale shows
         self.limit_kg = math.inf
         self.gas_at_fault = False  # the weight has kept its course
+        self.owed: Owed | None = None  # the flow by the gas, once the miss is past its limit
 
     @property
     def usual_limit_kg(self) -> float | None:
@@ -259,6 +261,7 @@ class Displacement:
             if hidden_kg < 0:
                 limit_kg += self._dark_kg - belief.dark_kg
             misses.append((hidden_kg, max(limit_kg, least_kg)))
+            oldest = belief
         if not misses:
             return
         self.fresh = True
@@ -267,10 +270,25 @@ class Displacement:
         self._remember_miss(*misses[-1], least_kg)
         if abs(self.hidden_kg) > self.limit_kg:
             self.hidden_kg = max((kg for kg, _ in misses if kg * self.hidden_kg > 0), key=abs)
+            self.owed = self._owed(oldest, feed)
             expected, block = feed.predicted, recent[-1].block
             strayed_kg = abs(block.kg - expected.at(now_s)) + expected.error_at(now_s)
             as_expected = strayed_kg < abs(self.hidden_kg) / 2
             self.gas_at_fault = as_expected or self._kept_its_course(misses[0][0], feed)
+
+    def _owed(self, belief: _Belief, feed: Feed) -> Owed | None:
+        """Over the shortest span, by what was believed before the force."""
+        from_s = max(self._seen[-1].block.time_s - tuning.FORCE_SPANS_S[0], feed.visible_s)
+        seen = [each for each in self._seen if each.block.time_s > from_s]
+        by_gas = [
+            block._replace(kg=block.kg + float(shapes @ belief.sizes) - excess_kg)
+            for block, shapes, excess_kg in seen
+        ]
+        if (kg_per_s := slope(by_gas)) <= 0:
+            return None
+        share = 1 - slope([each.block for each in seen]) / kg_per_s
+        kpa = by_gas[len(by_gas) // 2].kpa
+        return Owed(kg_per_s, kpa, max(share, tuning.FLOW_LEAST_SHARE), witnessed=True)
 
     def _remember_miss(self, miss_kg: float, limit_kg: float, least_kg: float) -> None:
         """Only once it is old, so that a force cannot widen its own limit."""

@@ -60,10 +60,10 @@ def watched(over: Weighing, noise: Noise, stand: Stand, before_kpa: float | None
     return Drift(over, explained_kg + 2 * unmeasured_kg, gas)
 
 
-def proves(over: Weighing, noise: Noise, fed_s: float) -> bool:
+def proves(over: Weighing, noise: Noise, fed_s: float, to_go_s: float = 0.0) -> bool:
     """Whether this watch, after `fed_s` of metering, has shown all that is worth waiting for."""
     span_s, loss_kg = over.span_s, abs(over.loss_kg)
-    allowed_kg = tuning.SPENT_TOLERANCES * noise.tolerance_kg * span_s / (fed_s + span_s)
+    allowed_kg = tuning.SPENT_TOLERANCES * noise.tolerance_kg * span_s / (fed_s + span_s + to_go_s)
     if most_kg_per_s(over, noise) * span_s <= allowed_kg:
         return True
     # A draught or a coarse division may leave it open for ever. Then it ends unless it is suspect.

@@ -61,7 +61,7 @@ class Feed:
         self.unbent = self.course  # the course before this scan's readings
         self.reduced = self.fitted = False
         self.trend = Trend(noise)
-        self.history = FlowHistory(senses, noise, learnt, carried=False)
+        self.history = FlowHistory(senses, noise, learnt, target_kg, carried=False)
         self.sights: list[Sight] = []  # this scan's
         self.load_kg = self.highest_kg = self._recent_high_kg = self._start_kg = load_kg
         self.progressed_s, self._progress_kg = now_s, load_kg
@@ -127,7 +127,7 @@ class Feed:
             self.learnt = self.history.kept_in(self.learnt, sound=sound)
         if valves:
             self.history = FlowHistory(
-                self._senses, self.noise, self.learnt, carried=valves == self.full
+                self._senses, self.noise, self.learnt, self._target_kg, carried=valves == self.full
             )
         else:
             self.history.end()
@@ -218,8 +218,10 @@ class Feed:
         if load_kg > self._recent_high_kg:
             self._recent_high_kg = load_kg
         elif not self.valves:
-            followed = min((time_s - self._seen_s) / tuning.STEP_MEMORY_S, 1.0)
-            self._recent_high_kg += (load_kg - self._recent_high_kg) * followed
+            # Taken for a step, a drift would not be booked for the time that it was hidden.
+            gap_s, rise_kg = max(time_s - self._seen_s, 0.0), self._recent_high_kg - load_kg
+            kg_per_s = max(rise_kg / tuning.STEP_MEMORY_S, self.learnt.drift_kg_per_s)
+            self._recent_high_kg -= min(kg_per_s * gap_s, rise_kg)
         self._seen_s, self.load_kg = time_s, load_kg
         if load_kg > self.highest_kg:
             self.highest_kg = load_kg

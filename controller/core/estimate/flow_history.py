@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 from controller.core import tuning
 from controller.core.estimate.blocks import Block, Blocks, slope, slope_variance
-from controller.core.estimate.learnt import Learnt
+from controller.core.estimate.learnt import Learnt, Owed
 from controller.core.sensing.noise import Noise
 from controller.core.sensing.senses import Senses
+from controller.core.settings import Stand, Valve
 
 
 class _Flow(NamedTuple):
@@ -26,14 +27,36 @@ class _Flow(NamedTuple):
     time_s: float = 0.0
 
 
+class Lack(NamedTuple):
+    """By what share a feed passes less than it owes."""
+
+    share: float
+    allowed: float
+    clear: bool  # no roughness of the flow could explain it
+    owed_kg_per_s: float  # at today's pressure
+
+
+def _pace(stand: Stand, learnt: Learnt, target_kg: float) -> float:
+    """A load that is over in half a minute must be judged by shorter windows."""
+    over_trim = tuning.USUAL_COARSE_OVER_FINE if Valve.FINE in stand.valves else 1
+    kg_per_s = learnt.coarse_kg_per_s or over_trim * (learnt.trim_kg_per_s or 0.0)
+    feed_s = target_kg / kg_per_s if kg_per_s else math.inf
+    return min(max(feed_s / tuning.FLOW_LONG_FEED_S, tuning.FLOW_LEAST_PACE), 1.0)
+
+
 class FlowHistory:
-    def __init__(self, senses: Senses, noise: Noise, learnt: Learnt, *, carried: bool) -> None:
+    def __init__(
+        self, senses: Senses, noise: Noise, learnt: Learnt, target_kg: float, *, carried: bool
+    ) -> None:
         """`carried`: this is the feed whose least flow was kept from its earlier runs."""
         self._senses = senses
         self._noise = noise
         self._learnt = learnt
         self._carried = carried
-        self._blocks: Blocks | None = Blocks(senses)
+        self._pace = pace = _pace(senses.stand, learnt, target_kg)
+        self.window_s, self._part_s = pace * tuning.FLOW_WINDOW_S, pace * tuning.FLOW_PART_S
+        self._blocks: Blocks | None = Blocks(senses, pace * tuning.BLOCK_S)
+        self._rough = tuning.FLOW_ROUGH_SHARE / pace**tuning.FLOW_ROUGH_POWER
         self._recent: deque[Block] = deque()
         self._part: list[Block] = []
         self._parts: deque[float] = deque(maxlen=3)
@@ -54,6 +77,8 @@ class FlowHistory:
             self._least = _Flow(learnt.least_kg_per_s, learnt.least_at_kpa, slack)
         elif carried:
             self._unseen_push = 0.0
+        self.owed = learnt.owed if carried else None
+        self.lack: Lack | None = None  # for one scan, when the feed has been tried against that
         self.fresh = False  # this scan has renewed the next two
         self.rise = self.limit = 0.0
         self.unseen_kg: float | None = None  # what a split just under the limit would have spilt
@@ -69,27 +94,32 @@ class FlowHistory:
         since_kg, before_kg = self._load_kg - from_kg, from_kg - first.from_kg
         fall = (first.kg_per_s / least.kg_per_s - 1) * since_kg / max(before_kg, since_kg)
         share = tuning.SPILT_RATIO * (self.rise + least.slack + max(fall, 0.0))
-        window_kg = newest.kg_per_s * tuning.FLOW_WINDOW_S
+        window_kg = newest.kg_per_s * self.window_s
         return min(share, 1.0) * (since_kg + window_kg)
 
     def take(self, loads: Sequence[tuple[float, float]]) -> None:
-        self.fresh = False
+        self.fresh, self.lack = False, None
         if self._blocks is None or (block := self._blocks.take(loads)) is None:
             return
         recent = self._recent
         recent.append(block)
-        while block.time_s - recent[0].time_s > tuning.FLOW_WINDOW_S:
+        while block.time_s - recent[0].time_s > self.window_s:
             recent.popleft()
         self._measure_roughness(block)
         span_s = block.time_s - recent[0].time_s
-        if span_s < tuning.FLOW_PART_S or (kg_per_s := slope(recent)) <= 0:
+        if (
+            span_s < self._part_s
+            or len(recent) < tuning.FEWEST_POINTS
+            or (kg_per_s := slope(recent)) <= 0
+        ):
             return
         kpas = [each.kpa for each in recent if each.kpa]
-        if (limit := self._limit(kg_per_s)) > tuning.FLOW_HOPELESS_SHARE:
+        kpa, limit = statistics.fmean(kpas) if kpas else None, self._limit(kg_per_s)
+        if self.owed is not None:
+            self._try(self.owed, _Flow(kg_per_s, kpa), limit)
+        if limit > tuning.FLOW_HOPELESS_SHARE:
             return
-        # A window that is not yet whole is less sure.
-        slack = limit * max((tuning.FLOW_WINDOW_S - tuning.BLOCK_S) / span_s - 1, 0.0)
-        kpa = statistics.fmean(kpas) if kpas else None
+        slack = self._slack(limit, kg_per_s, span_s)
         self._newest = flow = _Flow(kg_per_s, kpa, slack, recent[0].kg, block.time_s)
         self._first = self._first or flow
         if block.time_s > self._drooped_s:
@@ -106,10 +136,11 @@ class FlowHistory:
         self._leasts.append(self._least)
 
     def end(self) -> None:
-        self._blocks = None
+        self._blocks = self.lack = None
 
     def kept_in(self, learnt: Learnt, *, sound: bool) -> Learnt:
         """What the next run of this feed is held to. After a spill, nothing is allowed it."""
+        learnt = replace(learnt, owed=self.owed)
         spilt = not sound and self.rise > self.limit / 2
         # A force or a blockage that stopped the feed has been dragging its least down.
         least = self._least if sound or spilt else self._leasts[0]
@@ -123,6 +154,13 @@ class FlowHistory:
             suspect=spilt,
         )
 
+    def _try(self, owed: Owed, flow: _Flow, limit: float) -> None:
+        """The flow must be well nearer to what is owed than to what the scale was showing."""
+        owed_kg_per_s = self._at(_Flow(owed.kg_per_s, owed.kpa), flow)
+        share = 1 - flow.kg_per_s / owed_kg_per_s
+        allowed = min(tuning.TRIAL_SHARE * owed.hidden_share, 2 * limit)
+        self.lack, self.owed = Lack(share, allowed, share > 2 * limit, owed_kg_per_s), None
+
     def _at(self, then: _Flow, now: _Flow) -> float:
         """The most that an earlier flow would be at today's pressure."""
         if not (then.kpa and now.kpa):
@@ -134,20 +172,32 @@ class FlowHistory:
             change *= tuning.FLOW_PRESSURE_RATIO / max(slowed, tuning.DROOP_SHARE) ** 2
         return then.kg_per_s * math.sqrt(1 + change)
 
-    def _limit(self, kg_per_s: float) -> float:
-        noise, window_kg = self._noise, kg_per_s * tuning.FLOW_WINDOW_S
-        # Noise, doubled in flow, averages out over a window. Wander and slow steps do not.
-        steps = window_kg / noise.division_kg
-        rounding_kg = 2 * noise.division_kg / math.sqrt(1 + steps)
-        readings = tuning.FLOW_WINDOW_S / max(self._senses.scale.period_s, tuning.INDEPENDENT_S)
-        noise_kg = max(2 * noise.noise_kg, noise.slosh_kg / tuning.FLOW_SD) * math.sqrt(
-            12 / readings
-        )
+    def _slack(self, limit: float, kg_per_s: float, span_s: float) -> float:
+        """A window that is not yet whole is less sure: of the scale more so than of the flow."""
+        short = max((self.window_s - self._pace * tuning.BLOCK_S) / span_s, 1.0)
+        rough, scale = self._rough, self._scale_share(kg_per_s)
+        wider = math.hypot(rough * math.sqrt(short), scale * short) / math.hypot(rough, scale)
+        return limit * ((wider if self._roughness is None else short) - 1)
+
+    def _rounding_kg(self, kg_per_s: float) -> float:
+        steps = kg_per_s * self.window_s / self._noise.division_kg
+        return 2 * self._noise.division_kg / math.sqrt(1 + steps)
+
+    def _scale_share(self, kg_per_s: float) -> float:
+        """Noise, doubled in flow, averages out over a window. Wander and slow steps do not."""
+        noise = self._noise
+        readings = self.window_s / max(self._senses.scale.period_s, tuning.INDEPENDENT_S)
+        swing_kg = max(2 * noise.noise_kg, noise.slosh_kg / tuning.FLOW_SD)
+        noise_kg = swing_kg * math.sqrt(12 / readings)
         wander_kg = noise.most_wander_kg(self._senses.stand.capacity_kg)
         wander_kg = max(wander_kg, tuning.HIDDEN_WANDER_DIVISIONS * noise.division_kg)
         scale_kg = tuning.FLOW_SD * math.hypot(tuning.FLOW_WANDER_RATIO * wander_kg, noise_kg)
-        scale_kg += rounding_kg
-        assumed = math.hypot(tuning.FLOW_ROUGH_SHARE, scale_kg / window_kg)
+        return (scale_kg + self._rounding_kg(kg_per_s)) / (kg_per_s * self.window_s)
+
+    def _limit(self, kg_per_s: float) -> float:
+        noise, window_kg = self._noise, kg_per_s * self.window_s
+        rounding_kg = self._rounding_kg(kg_per_s)
+        assumed = math.hypot(self._rough, self._scale_share(kg_per_s))
         if self._roughness is None:
             return assumed
         measured = tuning.FLOW_SD * self._roughness
@@ -167,7 +217,7 @@ class FlowHistory:
         """By second differences, which a steady fall or a creeping rise leaves alone."""
         part = self._part
         part.append(block)
-        if block.time_s - part[0].time_s < tuning.FLOW_PART_S:
+        if block.time_s - part[0].time_s < self._part_s:
             return
         self._parts.append(kg_per_s := slope(part))
         self._part = [block]
@@ -180,7 +230,8 @@ class FlowHistory:
                 lasting = max(lasting, tuning.FLOW_LASTING_SHARE * whole)
                 # That difference is unsure, so it counts only where the limit would be too wide.
                 usual = min(whole, (tuning.FLOW_ROUGH_SHARE / tuning.FLOW_SD) ** 2)
-                self._roughness = math.sqrt(max(min(lasting, whole), usual))
+                # Short parts miss most of a wander that takes seconds.
+                self._roughness = math.sqrt(max(min(lasting, whole), usual) / self._pace)
             before, middle, after = self._parts
             self._bends.append(((before - 2 * middle + after) / mean) ** 2 / 6)
             self._whites.append(slope_variance(part, kg_per_s) / mean**2)

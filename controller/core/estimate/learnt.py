@@ -8,6 +8,15 @@ from controller.core import tuning
 from controller.core.settings import Stand, Valve
 
 
+class Owed(NamedTuple):
+    """The true flow at a stop, of which the scale was showing only a part."""
+
+    kg_per_s: float
+    kpa: float | None
+    hidden_share: float
+    witnessed: bool  # by the gas. If not, the line may only have been blocked
+
+
 @dataclass(frozen=True)
 class Learnt:
     trim_kg_per_s: float | None = None  # through the fine valve, or the coarse if there is none
@@ -22,6 +31,16 @@ class Learnt:
     least_at_kpa: float | None = None
     roughness: float | None = None  # standard deviation of that flow, as a share of it
     suspect: bool = False  # a fault ended its last run
+    owed: Owed | None = None  # by the full feed, until it has passed that again
+
+    @property
+    def full_kg_per_s(self) -> float | None:
+        return self.coarse_kg_per_s or self.trim_kg_per_s
+
+    @property
+    def drift_kg_per_s(self) -> float:
+        """The fastest steady drift that the proof weighing has room for."""
+        return tuning.DRIFT_FLOW_SHARE * (self.full_kg_per_s or 0.0) / self.slowed
 
     @property
     def headroom(self) -> float:

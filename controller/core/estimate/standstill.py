@@ -50,7 +50,7 @@ class Standstill:
         if wanted.purpose is Purpose.WATCH:
             self._watch(waited_s, noise)
         elif wanted.purpose is Purpose.PROOF:
-            self._prove(waited_s, window_s, wanted.window_s, noise)
+            self._prove(waited_s, window_s, wanted, noise)
         elif wanted.purpose is Purpose.SURVEY:
             rounding = tuning.SURVEY_DIVISIONS * noise.division_kg / noise.tolerance_kg
             self._survey(waited_s, max(window_s, wanted.window_s * max(rounding, 1.0)), noise)
@@ -104,8 +104,9 @@ class Standstill:
             self.weighing = self._over(min(max(window_s, tuning.BASELINE_WINDOW_S), span_s))
             self.unrest_s = 0.0
 
-    def _prove(self, waited_s: float, window_s: float, fed_s: float, noise: Noise) -> None:
-        """Watch until no drift is left that could have taken the tolerance in `fed_s`."""
+    def _prove(self, waited_s: float, window_s: float, wanted: Weigh, noise: Noise) -> None:
+        """Watch until no drift is left that could have taken the tolerance."""
+        fed_s = wanted.window_s
         if waited_s < window_s:
             return
         span_s = min(waited_s, tuning.LONGEST_PROOF_S)
@@ -119,7 +120,7 @@ class Standstill:
             self._judge(noise, whole, self._over(min(window_s + tuning.LEAK_PATIENCE_S, span_s)))
         elif waited_s > tuning.LEAK_PATIENCE_S:
             self._judge(noise, whole)
-        if calm and drifts.proves(whole, noise, fed_s):
+        if calm and drifts.proves(whole, noise, fed_s, wanted.to_go_s):
             self.weighing, self.unrest_s = latest, 0.0
             self.proved_kg_per_s = drifts.most_kg_per_s(whole, noise)
 

@@ -10,8 +10,9 @@ from controller.core.demand import Act, Demand, Purpose
 from controller.core.estimate.arrival import Arrival, Tally
 from controller.core.estimate.displacement import Displacement
 from controller.core.estimate.feed import Feed
+from controller.core.estimate.force import Force, force_of
 from controller.core.estimate.gas import GasBalance
-from controller.core.estimate.learnt import Learnt, lag_of
+from controller.core.estimate.learnt import Learnt, Owed, lag_of
 from controller.core.estimate.ramp import Ramp
 from controller.core.estimate.rise import Rise
 from controller.core.estimate.segment import GasMark, Segment
@@ -71,6 +72,7 @@ class Tank:
         self.in_band_s = senses.now_s
         self._demand = Demand(State.ARMED)
         self._proving_s: float | None = None
+        self._freed_kg: float | None = None
         self._rests_s = -math.inf  # from when no feed moves the pressure or the gas meter
         self.standstill.disturb(0.0)
 
@@ -91,6 +93,27 @@ class Tank:
         lag = lag_of(stand, learnt)
         shut_s = min(stand.scale_delay_s, learnt.lag_s or 0.0) + stand.valve_travel_s
         return max(lag.late_s + tuning.RESTING_TAIL_S, shut_s) + lag.tail_s
+
+    @property
+    def fastest_seen_kg_per_s(self) -> float | None:
+        """A feed that a fault has ended has taught nothing, but its fits still stand."""
+        flows = [course.kg_per_s for course in self.feed.anchors] if self.feed else []
+        return max([self.learnt.full_kg_per_s or 0.0, *flows]) or None
+
+    @property
+    def force(self) -> Force | None:
+        """As this scan's witnesses have it."""
+        feed, gas, target_kg = self.feed, self.displacement, self._recipe.target_kg
+        if feed is None:
+            return None
+        lack, owed = feed.history.lack, feed.learnt.owed
+        if lack and owed and lack.share > lack.allowed:
+            hidden_kg = lack.share * lack.owed_kg_per_s * (self._senses.now_s - feed.moved_s)
+            again = Owed(lack.owed_kg_per_s, self._senses.pressure_kpa, lack.share, witnessed=True)
+            force = force_of(feed, hidden_kg, again, target_kg)
+            # A line may pass less than it did, and then the crew's word is all there is.
+            return force if owed.witnessed and lack.clear else force._replace(owed=None)
+        return gas and force_of(feed, gas.hidden_kg, gas.owed, target_kg)
 
     def take(self, sound: bool) -> None:
         """`sound`: nothing has upset the load since the last weighing."""
@@ -148,7 +171,17 @@ class Tank:
         feed, stand = self.feed, self._senses.stand
         if feed is not None and (valves := demand.valves & FEED_VALVES) != feed.valves:
             sound = incidents <= {Incident.GAS_MISSED, Incident.GAS_STOOD}
+            owed = self._owed_after(feed, incidents)
+            full = feed.anchor if feed.valves == feed.full else None
             feed.move(valves, sound=sound, blind=Incident.FROZEN in incidents)
+            if Incident.SPILL in incidents and full and not feed.learnt.least_kg_per_s:
+                feed.learnt = replace(
+                    feed.learnt,
+                    least_kg_per_s=full.most_kg_per_s * (1 + tuning.FLOW_WANDER_SHARE),
+                    least_at_kpa=self._senses.pressure_kpa,
+                )
+            if owed is not None:
+                feed.learnt = replace(feed.learnt, owed=owed)
             self.standstill.disturb(self.resting_s)
             rests_s = self._senses.now_s + self.resting_s + tuning.METER_LAGS_S
             self._rests_s = math.inf if valves else rests_s
@@ -166,6 +199,15 @@ class Tank:
             self.ramp = None
         elif self.ramp is None and Valve.GAS in demand.valves and self.last_weighing:
             self.ramp = Ramp(self._senses, self._recipe, self.gas_kg_per_l, self.last_weighing)
+
+    def _owed_after(self, feed: Feed, incidents: Set[Incident]) -> Owed | None:
+        if Incident.FORCE in incidents and (force := self.force):
+            self._freed_kg = force.freed_kg
+            return force.owed
+        if Incident.SAG in incidents and feed.anchor and feed.valves == feed.full:
+            kpa = self._senses.pressure_kpa
+            return Owed(feed.anchor.kg_per_s, kpa, tuning.SAGGED_SHARE, witnessed=False)
+        return None
 
     def _act(self, act: Act) -> None:
         segment, weighing, senses = self.segment, self.last_weighing, self._senses
@@ -195,7 +237,7 @@ class Tank:
         if self.arrival is not None and self.segment is not None:
             self.arrival.close()
         self._learnt, self.segment = self.learnt, segment
-        self.feed = self.gas = self.displacement = self._proving_s = None
+        self.feed = self.gas = self.displacement = self._proving_s = self._freed_kg = None
         if segment is not None:
             self.gas = GasBalance(
                 self._senses, self._recipe, segment, self._ullage_gas_kg, self._heard
@@ -225,6 +267,9 @@ class Tank:
         senses, wanted = self._senses, self._demand.weigh
         self.last_weighing, self.survey = weighing, self.standstill.survey
         self.weighed_s = senses.now_s
+        freed_kg, feed, segment = self._freed_kg, self.feed, self.segment
+        if feed and segment and freed_kg is not None and segment.weighed_kg(weighing) > freed_kg:
+            feed.learnt = replace(feed.learnt, owed=None)
         if self.survey is not None and self.ramp is not None:
             self.noise = self.noise.surveyed(self.survey)
             ramp, kpa = self.ramp.finish(weighing).pressurised, self._recipe.pressure_kpa_gauge

@@ -66,6 +66,11 @@ _OF_WITNESSES: dict[Callable[[View, Feed], Check | None], Monitor] = {
         "%",
         "the flow has risen by {0:.1f} %, and no pressure explains it",
     ),
+    witnesses.owed_flow: Monitor(
+        "Flow against what it was before a force",
+        "%",
+        "the flow shows {0:.0f} % less than before the stop: the tank may still bind",
+    ),
     witnesses.displacement: Monitor("Weight lost against liquid displaced", "kg"),
     witnesses.second_witness: Monitor("Load against the second witness", "kg"),
 }

@@ -11,6 +11,11 @@ def creeping_flow(view: View, feed: Feed) -> Check | None:
     return Check(100 * history.rise, 100 * history.limit) if history.fresh else None
 
 
+def owed_flow(view: View, feed: Feed) -> Check | None:
+    lack = feed.history.lack
+    return lack and Check(100 * lack.share, 100 * lack.allowed)
+
+
 def displacement(view: View, feed: Feed) -> Check | None:
     gas = view.tank.displacement
     if gas is None or not gas.fresh or not view.books.trusts_gas:

@@ -50,6 +50,23 @@ def time_to_cut_s(feed: Feed, senses: Senses, aim_kg: float, spare_kg: float) ->
     return min(safe_kg, aim_kg - end_of_feed(feed, senses.now_s).kg) / kg_per_s
 
 
+def most_drift_kg_per_s(feed: Feed) -> float:
+    """What a drift could be hiding of a slow last feed: no more than that lacks of its old flow."""
+    learnt = feed.learnt
+    if feed.valves != feed.trim or not (learnt.coarse_kg_per_s and learnt.trim_kg_per_s):
+        return 0.0
+    usual_kg_per_s = (learnt.trim_kg_per_s + learnt.trim_error_kg_per_s / 2) * learnt.headroom
+    return min(max(usual_kg_per_s - feed.course.kg_per_s, 0.0), learnt.drift_kg_per_s) * feed.fitted
+
+
+def time_to_proof_s(feed: Feed, senses: Senses, room_kg: float, unproved_s: float) -> float:
+    """Until such a drift could have taken all the room that is left."""
+    if not (drift_kg_per_s := most_drift_kg_per_s(feed)):
+        return math.inf
+    left_kg = room_kg - feed.course.at(senses.now_s + feed.lag.late_s) - drift_kg_per_s * unproved_s
+    return left_kg / (feed.course.kg_per_s + drift_kg_per_s)
+
+
 def end_of_feed(feed: Feed, shut_s: float) -> Guess:
     """Where the load most likely ends, if the feed is told to shut then."""
     course, learnt = feed.course, feed.learnt

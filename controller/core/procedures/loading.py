@@ -10,7 +10,7 @@ from controller.core.demand import ALL_SHUT, Act, Guess, Purpose
 from controller.core.estimate.learnt import blind_s, needs_sounding
 from controller.core.procedures import cut_off
 from controller.core.procedures.room import has_enough, may_try_valves
-from controller.core.procedures.settling import prove, settle
+from controller.core.procedures.settling import Settled, prove, settle
 from controller.core.procedures.sounding import sound
 from controller.core.procedures.steps import Run, Steps
 from controller.core.procedures.topping_up import top_up
@@ -91,13 +91,22 @@ def _deliver(run: Run) -> Steps[None]:
     if unseen and needs_sounding(run.stand, run.recipe.target_kg):
         yield from sound(run)
     if run.proof_kg < run.aim_kg:
-        yield from prove(run, (yield from _feed(run, run.proof_kg)))
-    settled = yield from settle(run, (yield from _feed(run)))
+        proved = yield from prove(run, (yield from _feed(run, run.proof_kg)))
+        yield from run.once(act=Act.CARRY_ON, hidden_kg=proved.hidden_kg)
+    settled = yield from _feed_and_weigh(run)
     # A feed that was poorly known has stopped far short, and pulses are for the last of the load.
-    if settled.fed and _is_far_short(run, settled.hidden_kg):
+    for _ in range(tuning.MORE_FEEDS):
+        if not (settled.fed and _is_far_short(run, settled.hidden_kg)):
+            break
         yield from run.once(act=Act.CARRY_ON, hidden_kg=settled.hidden_kg)
-        settled = yield from settle(run, (yield from _feed(run)))
+        settled = yield from _feed_and_weigh(run)
     yield from top_up(run, settled)
+
+
+def _feed_and_weigh(run: Run) -> Steps[Settled]:
+    run.proof_due = False
+    reckoned = yield from _feed(run)
+    return (yield from (prove if run.proof_due else settle)(run, reckoned))
 
 
 def _is_far_short(run: Run, hidden_kg: float) -> bool:
@@ -164,6 +173,10 @@ def _feed_until(run: Run, valves: frozenset[Valve], pause_kg: float) -> Steps[No
             cut_off.time_to_cut_s(feed, senses, run.aim_kg, run.spare_kg),
             cut_off.time_to_reach_s(feed, senses, pause_kg),
         )
+        if math.isinf(pause_kg):
+            room_kg = run.aim_kg + tuning.DRIFT_TOLERANCES * run.spare_kg
+            proof_s = cut_off.time_to_proof_s(feed, senses, room_kg, run.books.unproved_s)
+            left_s, run.proof_due = min(left_s, proof_s), proof_s < left_s
         if left_s <= 0:
             break
         yield run.demand._replace(next_move_s=senses.now_s + left_s)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from controller.core import tuning
 from controller.core.accounting.rules import ceiling_kg
 from controller.core.demand import ALL_SHUT, Act, Guess, Passed, Purpose
+from controller.core.procedures.cut_off import stop_short_kg
 from controller.core.procedures.steps import Run, Steps
 from controller.core.states import State
 
@@ -29,24 +30,37 @@ def settle(run: Run, reckoned: Guess | None) -> Steps[Settled]:
     return Settled(fed, reckoned, max(missing_kg, 0.0) if stood_still(run) else 0.0)
 
 
-def prove(run: Run, reckoned: Guess | None) -> Steps[None]:
+def prove(run: Run, reckoned: Guess | None) -> Steps[Settled]:
     """A steady drift or leak shows only at rest, so look for one while there is still room."""
     feed = run.feed
     yield from run.enter(State.SETTLING)
     if reckoned is not None:
         yield from run.wait(feed.visible_s + tuning.SHUT_SHOWN_S - run.senses.now_s)
     run.set_valves(ALL_SHUT, isolation=False)
-    hidden_kg = (yield from settle(run, reckoned)).hidden_kg
-    yield from run.weigh(run.books.unproved_s, reckoned, Purpose.PROOF)
+    settled = yield from settle(run, reckoned)
+    yield from watch(run, reckoned)
+    return settled
+
+
+def watch(run: Run, reckoned: Guess | None) -> Steps[None]:
+    yield from run.weigh(run.books.unproved_s, reckoned, Purpose.PROOF, _to_go_s(run))
     most_g_per_s = 1000 * (run.tank.standstill.proved_kg_per_s or 0.0)
     run.say(f"proof weighing: no drift or leak of more than {most_g_per_s:.2g} g/s")
-    yield from run.once(act=Act.CARRY_ON, hidden_kg=hidden_kg)
+
+
+def _to_go_s(run: Run) -> float:
+    learnt, short_kg = run.feed.learnt, max(run.short_kg, 0.0)
+    if coarse_kg_per_s := learnt.coarse_kg_per_s:
+        fine_kg = stop_short_kg(run.feed, run.senses, coarse_kg_per_s, run.spare_kg)
+        short_kg = min(short_kg, fine_kg + tuning.WORTH_FEED_S * coarse_kg_per_s)
+    feed_s = short_kg / learnt.trim_kg_per_s if learnt.trim_kg_per_s else 0.0
+    return min(feed_s, run.books.metering_s) + tuning.TOP_UP_RESTS * run.tank.resting_s
 
 
 def judge(run: Run, passed: Passed, reckoned: Guess | None, *, sound: bool) -> Steps[None]:
-    """Hand the weighing to the monitors. A leak is looked for before the flow is blamed."""
+    """Hand the weighing to the monitors. A drift is looked for before the flow is blamed."""
     passed = _with_earlier_surplus(run, passed)
-    if passed.surplus_kg > passed.most_surplus_kg:
+    if passed.surplus_kg > passed.most_surplus_kg or passed.missing_kg > passed.most_missing_kg:
         yield from look_for_leak(run, reckoned)
     yield from run.once(passed=passed)
     if sound and passed.surplus_kg < passed.most_missing_kg / 2:

@@ -32,6 +32,7 @@ class Run:
         self.saved = saved  # whether the newest checkpoint is on disk
         self.demand = Demand(State.PRESSURIZING)  # what stands between the steps
         self.fed_s = 0.0
+        self.proof_due = False  # the last feed was stopped for a drift that it could hide
         self.suspect: Passed | None = None  # the last feed or pulse, if it passed nearly too much
         self._notes: list[str] = []
 
@@ -101,11 +102,15 @@ class Run:
             yield demand or self.demand
 
     def weigh(
-        self, window_s: float, reckoned: Guess | None = None, purpose: Purpose = Purpose.LOAD
+        self,
+        window_s: float,
+        reckoned: Guess | None = None,
+        purpose: Purpose = Purpose.LOAD,
+        to_go_s: float = 0.0,
     ) -> Steps[None]:
         yield from self.until(
             lambda: self.tank.standstill.weighing and not self.books.dispute,
-            self.demand._replace(weigh=Weigh(purpose, window_s, reckoned)),
+            self.demand._replace(weigh=Weigh(purpose, window_s, reckoned, to_go_s)),
         )
 
     def pulse(self, pulse_s: float, hidden_kg: float = 0.0) -> Steps[float]:

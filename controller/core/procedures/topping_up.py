@@ -6,7 +6,7 @@ from controller.core import tuning
 from controller.core.demand import ALL_SHUT, Guess, Passed
 from controller.core.estimate.feed import Feed
 from controller.core.procedures.dosing import Doser
-from controller.core.procedures.settling import Settled, judge, look_for_leak, stood_still
+from controller.core.procedures.settling import Settled, judge, look_for_leak, stood_still, watch
 from controller.core.procedures.steps import Run, Steps
 from controller.core.settings import Valve
 from controller.core.states import State
@@ -16,6 +16,7 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
     books, noise, spare_kg = run.books, run.tank.noise, run.spare_kg
     fed, reckoned, hidden_kg = settled
     doser, unseen_kg = _doser(run.feed, run, drifted=not fed), 0.0
+    kg_per_s, lacking_kg = doser.kg_per_s, 0.0
     for more_pulses in reversed(range(run.recipe.max_top_ups)):
         # Were the scale frozen, this much would still be within tolerance, and would show it.
         safe_kg = max(run.short_kg - hidden_kg, -tuning.PULSE_SHOWS_TOLERANCES * spare_kg)
@@ -24,6 +25,10 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
         pulse_s = doser.plan_s(wanted_kg, spare_kg, _grain_kg(run), more_pulses)
         if pulse_s is None:
             break
+        # A drift passes for a valve that opens late, and each pulse would make it up.
+        if lacking_kg > tuning.LACKING_TOLERANCES * spare_kg:
+            yield from watch(run, reckoned)
+            lacking_kg = 0.0
         before, began_s = books.weighed, run.senses.now_s
         yield from run.enter(State.TOPPING_UP)
         pulse_s = yield from run.pulse(pulse_s, hidden_kg)
@@ -32,6 +37,7 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
         reckoned = Guess(before.kg + expected_kg, math.hypot(before.sd_kg, sd_kg))
         yield from run.weigh(run.window_s, reckoned)
         missing_kg = reckoned.kg - books.weighed.kg
+        lacking_kg += kg_per_s * pulse_s - (expected_kg - missing_kg)
         run.say(f"top-up of {pulse_s:.2f} s passed {expected_kg - missing_kg:.4f} kg")
         if run.senses.scale_changed_s < began_s:
             unseen_kg += max(expected_kg - doser.error_kg(pulse_s) / 2, 0.0)

@@ -10,7 +10,8 @@ from controller.core.alarm_table import AlarmCode as A
 from controller.core.demand import Passed, Purpose, Weigh
 from controller.core.diagnosis import MEANINGS, diagnose
 from controller.core.estimate import drift
-from controller.core.estimate.learnt import Learnt
+from controller.core.estimate.flow_history import FlowHistory, _Flow
+from controller.core.estimate.learnt import Learnt, Owed
 from controller.core.estimate.rise import Step
 from controller.core.estimate.segment import GasMark
 from controller.core.monitors.table import MONITORS, Trip, trips
@@ -260,6 +261,17 @@ def test_creeping_flow():
 
     both_sides("creeping_flow", risen, 0.04, A.HIGH_FLOW)
     assert alarms("creeping_flow", risen(0.5, fresh=False)) == []
+
+
+def test_owed_flow():
+    def shown(share):
+        learnt = Learnt(FINE_KG_PER_S, owed=Owed(COARSE_KG_PER_S, None, 0.15, witnessed=True))
+        scene = Scene().feeding()
+        history = FlowHistory(scene.senses, NOISE, learnt, RECIPE.target_kg, carried=True)
+        history._try(learnt.owed, _Flow(COARSE_KG_PER_S * (1 - share), None), 0.09)
+        return changed(scene, scene.feed, history=history)
+
+    both_sides("owed_flow", shown, tuning.TRIAL_SHARE * 0.15, A.FORCE_ON_TANK)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -3,6 +3,7 @@
 import pytest
 
 from controller.core.alarm_table import AlarmCode as A
+from controller.core.checkpoint import as_copy
 from controller.core.messages import Note, Outcome, Result
 from controller.core.states import State, Verb
 from simulators.plant.faults import Fault
@@ -16,6 +17,7 @@ STANDS = {
     "bench": {"target_kg": 11.0},
     "no transmitter": {"seed": 2, "target_kg": 11.0, "has_transmitter": False},
     "field": {"case": "field", "seed": 4, "target_kg": 480.0, "recipe": {"leak_check_s": 30}},
+    "by hand": {"case": "one-output", "target_kg": 400.0},
     "whole bench load": {},
     "full size": {"case": "n2o4"},
 }
@@ -88,6 +90,41 @@ def test_a_restored_backup_does_not_load_the_stage_twice(stand, since, held):
     since(rig)
     restart(rig, backup)
     ends_in_doubt_and_not_over(rig)
+
+
+def refilled_and_switched_off(rig):
+    refilled(rig)
+    rig.plant.inject(Fault(K.GAS_TOTAL_RESET))
+
+
+def refilled_and_pressurised_by_hand(rig):
+    refilled(rig)
+    rig.run_for(400.0)
+
+
+@pytest.mark.parametrize(
+    ("stand", "since"),
+    [
+        *((stand, refilled_and_switched_off) for stand in SMALL),
+        ("by hand", refilled_and_pressurised_by_hand),
+    ],
+)
+def test_a_refill_does_not_hide_what_went_in_after_a_backup(stand, since):
+    rig = loaded(stand)
+    backup = mishaps.backed_up_and_finished(rig, held=True)
+    since(rig)
+    restart(rig, as_copy(backup))
+    ends_in_doubt_and_not_over(rig)
+
+
+@pytest.mark.parametrize("done", [left_alone, vent_by_hand])
+def test_a_backup_after_which_nothing_went_in_is_no_doubt(done):
+    rig = loaded("bench")
+    hold(rig)
+    kill(rig)
+    done(rig)
+    restart(rig, as_copy(rig.on_disk))
+    assert ends_good(rig).metered.doubt_kg == 0
 
 
 def test_a_resume_that_comes_before_the_weighing_is_held_by_it():

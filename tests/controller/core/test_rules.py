@@ -156,6 +156,12 @@ def test_after_spill():
     assert settled(spilt, 120.0) == (80.0, 120.0)
 
 
+def test_a_spill_is_doubt_before_it_is_weighed_and_after_a_leak():
+    spilt = rules.after_spill(RECKONED, 60.0)
+    assert settled(spilt, None) == (60, 101)
+    assert settled(rules.after_leak(spilt, 0.0, 10.0, True), None) == (60, 101)
+
+
 def test_after_sag():
     scene = Scene().feeding().sees(LOAD_KG - 4.0)
     sagged = rules.after_sag(scene.feed, scene.now_s)

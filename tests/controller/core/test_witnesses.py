@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from controller.core.alarm_table import AlarmCode as A
-from controller.core.messages import Outcome
+from controller.core.messages import Outcome, Result
 from controller.core.states import State, Verb
 from simulators.plant.cases import draw, with_one_valve
 from simulators.plant.faults import Fault
@@ -80,6 +80,51 @@ def test_a_force_on_the_tank_is_told_from_a_spill(stand, fault):
     assert held_after(rig, fault) <= 90
     assert raised(rig) == [A.FORCE_ON_TANK]
     mend_and_finish(rig, fault.kind)
+
+
+@pytest.mark.parametrize(("stand", "size"), [(REFERENCE, 0.25), (FIELD, 0.2), (REFERENCE, 0.6)])
+def test_a_tank_that_still_binds_is_held_again_even_after_a_restart(stand, size):
+    rig = flowing(600, **stand)
+    held_after(rig, Fault(K.TANK_BINDS, size=size))
+    rig.run_for(30.0)
+    rig.plant.inject(Fault(K.CONTROLLER_KILLED, duration_s=5))
+    resume(rig)
+    until_stopped(rig)
+    assert A.RESTARTED in raised(rig) and raised(rig)[-1] is A.FORCE_ON_TANK
+    mend_and_finish(rig, K.TANK_BINDS)
+
+
+def test_a_crew_that_never_frees_the_tank_cannot_overfill():
+    rig = flowing(800, **REFERENCE)
+    held_after(rig, Fault(K.TANK_BINDS, size=0.25))
+    while not rig.told(Result):
+        resume(rig)
+        until_stopped(rig)
+    assert raised(rig).count(A.FORCE_ON_TANK) > 2
+    assert finish(rig)[1] <= 0.3
+
+
+def test_a_snag_that_is_left_on_costs_no_second_hold():
+    rig = flowing(600, **REFERENCE)
+    held_after(rig, Fault(K.SCALE_LEANT_ON, size=3.2, grows_s=12))
+    resume(rig)
+    assert finish(rig)[1] <= 0.3
+    assert raised(rig).count(A.FORCE_ON_TANK) == 1
+
+
+def test_a_split_is_seen_in_a_feed_of_half_a_minute():
+    rig = flowing(10)
+    assert held_after(rig, Fault(K.HOSE_BURST, size=1.2)) < 10
+    assert raised(rig) == [A.HIGH_FLOW]
+    mend_and_finish(rig, K.HOSE_BURST)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.024])
+def test_a_drift_that_begins_after_the_proof_weighing_is_found_in_time(share):
+    rig = flowing(18.6)
+    rig.run_until(lambda: rig.line.state is State.FINE and rig.plant.flow_kg_per_s)
+    held_after(rig, Fault(K.SCALE_DRIFT, size=share * rig.plant.spec.coarse_kg_per_s))
+    mend_and_finish(rig, K.SCALE_DRIFT)
 
 
 @pytest.mark.parametrize(

@@ -169,6 +169,18 @@ def test_a_record_that_is_emptied_or_put_back_still_finishes_on_target(tmp_path,
     assert (spare_copy.fill_ids(host.folder), trusted_unfinished(host.folder)) == ([], [])
 
 
+def test_a_backup_is_known_for_one_and_the_folder_that_it_came_from_is_not(tmp_path):
+    host = Host(tmp_path / "data")
+    host.start(target_kg=10.0)
+    host.load(2.0)
+    host.crash()
+    with Records(host.folder) as old:
+        back_up(old, tmp_path / "backup")
+    for folder, copied in ((host.folder, False), (tmp_path / "backup", True)):
+        (fill,) = trusted_unfinished(folder)
+        assert fill.checkpoint.progress["left"]["copied"] is copied
+
+
 def test_the_certificate_says_that_the_record_lost_entries(tmp_path):
     stand = Recorded(tmp_path)
     assert "no earlier fill" in folder_warnings(stand.data, LINE)[0]

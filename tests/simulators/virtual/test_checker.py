@@ -86,6 +86,31 @@ def test_a_mild_burst_in_the_last_second_of_the_feed_is_not_called_good():
     assert run_fill(setup, 1009059, [hazard]).violations == ()
 
 
-def test_a_scale_that_freezes_as_the_coarse_feed_shows_hides_no_liquid():
-    story = run_seed(None, True, 7000589)
-    assert "scale_frozen" in story.hazard and story.violations == ()
+@pytest.mark.parametrize(
+    ("remove", "seed"),
+    [
+        (without("owed_flow"), 7001593),
+        (stubbed("procedures.cut_off.most_drift_kg_per_s", lambda _: 0.0), 3000424),
+    ],
+)
+def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, seed):
+    assert run_seed(None, False, seed).violations == ()
+    remove(monkeypatch)
+    assert any(text.startswith("overfill") for text in run_seed(None, False, seed).violations)
+
+
+@pytest.mark.parametrize(
+    ("seed", "fault"),
+    [
+        (7000589, "scale_frozen"),  # as the coarse feed shows
+        (7000759, "scale_zeroed"),  # behind a slow filter, so that it begins like a flow
+        (7001502, "scale_silent"),  # before the flow is known, and then vented
+        (8000260, "scale_drift"),  # fast enough to pass for a step
+        (8001512, "scale_drift"),  # a loss that passes for a stuck valve
+        (8201803, "scale_leant_on"),  # taken off during a weighing
+        (8202178, "hose_burst"),  # early, and resumed unmended
+    ],
+)
+def test_a_fault_that_passes_for_another_leaves_a_true_range(seed, fault):
+    story = run_seed(None, False, seed)
+    assert fault in story.hazard and story.violations == ()

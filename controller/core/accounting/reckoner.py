@@ -1,0 +1,109 @@
+"""The reckoning of one open segment: which rule each incident of the feed calls for."""
+
+import math
+from dataclasses import replace
+
+from controller.core import tuning
+from controller.core.accounting import rules
+from controller.core.accounting.memo import Memo
+from controller.core.accounting.reckoning import Reckoning, Upset
+from controller.core.estimate.feed import Feed
+from controller.core.estimate.tank import Tank
+from controller.core.incidents import Incident
+from controller.core.sensing.senses import Senses
+
+
+class Reckoner:
+    def __init__(self, senses: Senses, tank: Tank, fixed: Reckoning | None = None) -> None:
+        self._senses = senses
+        self._tank = tank
+        self.fixed = fixed  # from the first incident on
+        self.late_kg = 0.0  # what a stop that was left to the watchdog may have added
+        self._hidden_kg = 0.0
+        self._most_kg = math.inf
+        self._froze = False
+        self._jump: rules.Jump | None = None
+        self._first: tuple[float, Reckoning] | None = None  # when the first incident came
+
+    def now(self, shut_s: float) -> Reckoning:
+        """What is in the stage if every valve has been told to shut by `shut_s`."""
+        if self.fixed is not None:
+            return self.fixed
+        if (feed := self._tank.feed) is None:
+            raise RuntimeError("an open segment has neither a feed nor a reckoning")
+        return self._along(feed, shut_s, before_this_scan=False)
+
+    def carry_on(self, hidden_kg: float) -> None:
+        self._hidden_kg, self._froze = hidden_kg, False
+
+    def freeze(self, feed: Feed) -> None:
+        self._froze = True
+        if (gas := self._tank.gas) and feed.is_first_flow:
+            # No flow is known to reckon by, so the gas bounds what is likely.
+            shown_kg = gas.unseen_kg(at_most=True) + feed.noise.band_kg
+            self._most_kg = feed.load_kg + tuning.BLIND_BANDS * shown_kg + gas.unmetered_kg
+
+    def book(self, incident: Incident, feed: Feed, memo: Memo, *, can_flow: bool) -> bool:
+        """Returns whether it has put the load in question."""
+        tank, now_s = self._tank, self._senses.now_s
+        if self.fixed is not None and incident is not Incident.SPILL:
+            return False
+        reckoning = self.fixed or self._along(feed, now_s)
+        if incident is Incident.SPILL:
+            sound_kg = min(memo.sound_kg, feed.load_kg - feed.history.most_spilt_kg)
+            self.fixed = rules.after_spill(reckoning, sound_kg)
+        elif incident is Incident.STEP and feed.sights:
+            self.fixed, self._jump = rules.after_step(reckoning, feed)
+        elif incident is Incident.SAG:
+            self.fixed = rules.after_sag(feed, now_s)
+        elif incident is Incident.FORCE and (force := tank.force):
+            self.fixed = rules.after_force(reckoning, force.hidden_kg, force.untried_kg)
+        elif incident is Incident.DISAGREED:
+            self.fixed = self._after_disagreement(reckoning, feed)
+        elif incident is Incident.STUCK and can_flow:
+            unseen_kg_per_s = memo.stuck_kg_per_s or feed.fastest_kg_per_s
+            memo.stuck_kg_per_s = feed.previous.kg_per_s if feed.reduced else unseen_kg_per_s
+            self.fixed = rules.after_stuck(feed, now_s, memo.stuck_kg_per_s)
+        if self.fixed is not None:
+            self._first = self._first or (now_s, reckoning)
+        return self.fixed is not None or incident is Incident.NO_FLOW
+
+    def follow(self, feed: Feed, memo: Memo) -> None:
+        """The readings after an incident say more about it."""
+        fixed = self.fixed
+        if fixed is None or not feed.sights:
+            return
+        if self._jump is not None:
+            for sight in feed.sights:
+                fixed, self._jump = rules.following_step(fixed, self._jump, sight)
+            self.fixed = fixed
+        elif self._first and self._was_zeroed(feed, *self._first):
+            self.fixed, memo.stuck_kg_per_s = replace(self._first[1], upset=Upset.STEP), 0.0
+        elif not self._senses.stand.isolated and fixed.upset not in (Upset.SAG, Upset.STEP):
+            self.fixed = rules.running_on(fixed, feed.load_kg)
+
+    def _was_zeroed(self, feed: Feed, since_s: float, then: Reckoning) -> bool:
+        """Behind a slow filter a zero begins like a flow. But no flow reaches nought so soon."""
+        senses = self._senses
+        fastest_kg_per_s = senses.stand.capacity_kg / tuning.FASTEST_FEED_S
+        flowed_kg = fastest_kg_per_s * (senses.now_s - since_s + feed.lag.late_s)
+        at_nought = abs(senses.scale_kg) < tuning.STEP_BANDS * feed.noise.band_kg
+        return at_nought and feed.load_kg > then.high_kg + flowed_kg
+
+    def _after_disagreement(self, reckoning: Reckoning, feed: Feed) -> Reckoning | None:
+        tank, arrival = self._tank, self._tank.arrival
+        if arrival is None or arrival.kg is None:
+            return None
+        if (weighing := tank.standstill.weighing) and (segment := tank.segment):
+            weighed_kg = segment.weighed_kg(weighing)
+            reckoning = rules.as_weighed(reckoning, weighed_kg, feed.noise.band_kg)
+        coming_kg = feed.recent_kg_per_s(arrival.lag_s) * (arrival.lag_s + feed.lag.late_s)
+        low_kg, high_kg = arrival.kg - arrival.uncertainty_kg, arrival.kg + arrival.uncertainty_kg
+        return rules.after_disagreement(reckoning, low_kg, high_kg + coming_kg)
+
+    def _along(self, feed: Feed, shut_s: float, *, before_this_scan: bool = True) -> Reckoning:
+        reckoning = rules.along(feed, feed.unbent if before_this_scan else feed.course, shut_s)
+        reckoning = rules.widened(reckoning, self._hidden_kg, likely=self._froze)
+        if self._most_kg < reckoning.high_kg:
+            reckoning = rules.no_more_than(reckoning, self._most_kg)
+        return rules.widened(reckoning, self.late_kg)
