@@ -45,7 +45,7 @@ def trusted_unfinished(folder: Path) -> list[Fill]:
     if lost:
         _append(folder, _drafts_for(lost))
     with Records(folder) as records:
-        fills, spared = records.unfinished(), spare.fill_ids(folder)
+        fills, spared = records.unfinished(), spare_copy.fill_ids(folder)
     # A backup holds no spare copies, and the folder in which a fill ran does.
     return [
         replace(fill, checkpoint=as_copy(fill.checkpoint))

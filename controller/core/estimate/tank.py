@@ -113,7 +113,7 @@ class Tank:
             force = force_of(feed, hidden_kg, again, target_kg)
             # A line may pass less than it did, and then the crew's word is all there is.
             return force if owed.witnessed and lack.clear else force._replace(owed=None)
-        return gas and force_of(feed, gas.hidden_kg, gas.owed, target_kg)
+        return force_of(feed, gas.hidden_kg, gas.owed, target_kg) if gas else None
 
     def take(self, sound: bool) -> None:
         """`sound`: nothing has upset the load since the last weighing."""
