@@ -117,6 +117,8 @@ HAZARDS = (
         {
             "displacement": "weight lost and liquid displaced part by {FORCE_TOLERANCES:g} "
             "tolerances, or by more on a restless stand",
+            "slow_start": "after the proof weighing, the coarse feed passes {REOPENED_SHARE:.0%} "
+            "and a band less than before",
             "owed_flow": "after Resume, {TRIAL_SHARE:.0%} of the flow that was hidden is still "
             "missing, and the weight has not come back",
         },

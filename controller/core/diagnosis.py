@@ -36,6 +36,7 @@ MEANINGS: dict[str | tuple[str, str], tuple[AlarmCode | Incident, ...]] = {
     "run_on": (_A.VALVE_STUCK_OPEN, _I.STUCK),
     ("run_on", "outran"): (_A.VALVE_STUCK_OPEN, _A.HIGH_FLOW, _I.STUCK, _I.SPILL),
     "fast_start": (_A.HIGH_FLOW, _I.SPILL),
+    "slow_start": (_A.FORCE_ON_TANK, _I.FORCE),
     "frozen": (_A.SCALE_FROZEN, _I.FROZEN),
     "blind": (_A.SCALE_FROZEN, _I.FROZEN),
     "no_flow": (_A.NO_FLOW, _I.NO_FLOW),
@@ -44,6 +45,7 @@ MEANINGS: dict[str | tuple[str, str], tuple[AlarmCode | Incident, ...]] = {
     "flow_limit": (_A.HIGH_FLOW, _I.SPILL),
     "flow_rise": (_A.HIGH_FLOW, _I.SPILL),
     "creeping_flow": (_A.HIGH_FLOW, _I.SPILL),
+    ("creeping_flow", "pushed"): (_A.GAS_IMPLAUSIBLE,),
     "owed_flow": (_A.FORCE_ON_TANK, _I.FORCE),
     "displacement": (_A.FORCE_ON_TANK, _I.FORCE),
     ("displacement", "gas"): (_A.GAS_IMPLAUSIBLE, _I.GAS_WRONG),
@@ -83,13 +85,13 @@ MEANINGS: dict[str | tuple[str, str], tuple[AlarmCode | Incident, ...]] = {
 }
 
 _COURSE = {"surge", "sag", "run_on", "fast_start", "flow_limit", "flow_rise", "coarse_adds"}
-_COURSE |= {"creeping_flow", "owed_flow", "displacement", "second_witness"}
+_COURSE |= {"slow_start", "creeping_flow", "owed_flow", "displacement", "second_witness"}
 # The first explains the others, should they trip in the same scan.
 EXPLAINS: dict[str, set[str]] = {
     "weight_rise": _COURSE | {"gas_balance"},
     "weight_drop": _COURSE | {"gas_balance"},
     "ramp_step": {"ramp_loss", "gas_check"},
-    "frozen": {"no_flow", "coarse_adds", "gas_balance"},
+    "frozen": {"slow_start", "no_flow", "coarse_adds", "gas_balance"},
     "blind": {"no_flow", "coarse_adds", "gas_balance"},
     "blind_pulses": {"shortfall"},
     "gas_stands": {"gas_balance"},

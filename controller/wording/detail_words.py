@@ -67,6 +67,7 @@ _S = "{value:.1f} 秒，限值 {limit:.1f} 秒"
 _MONITORS = {
     "witness_link": "第二计量已有 {value:.2g} s 没有有效读数",
     "creeping_flow": "流量上升了 {value:.1f} %，且无法用压力解释",
+    "slow_start": "秤显示的量比该进料在称量前的流量少 {value:.3g} kg",
     "owed_flow": "流量比停止前少 {value:.0f} %，贮罐可能仍被卡住",
     "displacement": "重量减少量与气体置换的液体量相差 {value:.3g} kg",
     "second_witness": "贮罐流出量与到达箭上的量相差 {value:.3g} kg",

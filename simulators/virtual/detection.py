@@ -19,8 +19,11 @@ _SOUND_S = 30.0  # of coarse feed, before which a split is a leak from the start
 _SHORT_FEED_S, _SHORT_SHARE = 60.0, 1 / 3  # so quick a load has that share of these times
 _FORCE_KG, _FORCE_CAPACITY = 3.0, 0.001  # the second is the first on 3000 kg
 _FORCE_S = 60.0
-_KNOWN_S = 120.0  # of coarse feed, before which the ways of the gas are not known
-_ANY_TIME_LIMITS = 2.0  # a force of this size need not come in the steady feed
+_KNOWN_S = 120.0  # of coarse feed, before which the ways of the gas and the flow are not known
+_ANY_TIME_LIMITS, _ANY_TIME_S = (
+    2.0,
+    10.0,
+)  # so large and quick a force need not come in the steady feed
 _STEP_TOLERANCES, _STEP_FLOW_S = 3.0, 1.0  # one that comes at once shows in the weight alone
 _DRIFT_SHARE = 0.02
 _WITNESS_TOLERANCES = 2.0
@@ -115,8 +118,8 @@ def _is_large(setup: Setup, fault: Fault) -> bool:
     if fault.kind is K.TANK_BINDS:
         return False
     limit_kg = max(spec.tolerance_kg, _FORCE_KG)
-    quick = fault.grows_s * limit_kg / size_kg <= _FORCE_S
-    if spec.has_transmitter and quick and size_kg > _ANY_TIME_LIMITS * limit_kg:
+    large_kg = _ANY_TIME_LIMITS * limit_kg
+    if spec.has_transmitter and size_kg > large_kg * max(fault.grows_s / _ANY_TIME_S, 1):
         return True
     step_kg = _STEP_TOLERANCES * max(spec.tolerance_kg, _FORCE_CAPACITY * spec.capacity_kg)
     return not fault.grows_s and size_kg > max(step_kg, _STEP_FLOW_S * spec.coarse_kg_per_s)
@@ -133,7 +136,7 @@ def _growth(fault: Fault) -> float:
 def _rise_after_s(setup: Setup, strike: Strike) -> float:
     """When the flow passes its limit, over what it was. Back-pressure goes on slowing it."""
     spec, fault = setup.spec, strike.fault
-    limit = _FIELD_RISE if setup.field or _pace(setup) < 1 else _RISE
+    limit = _FIELD_RISE if setup.field or strike.fed_s < _KNOWN_S else _RISE
     lost = 1 - (1 - spec.flow_lost_to_back_pressure) ** 2
     fall_per_s = lost / 2 / math.sqrt(1 - lost) * spec.coarse_kg_per_s / spec.target_kg
     rise = (fault.size or 0.0) - 1

@@ -185,6 +185,8 @@ class Books:
             self._notices[AlarmCode.GAS_ESTIMATED] = Phrase("gas_estimated", kg=estimated_kg)
         if (fixed := self._reckoner.fixed) is None or fixed.upset != Upset.LEAK:
             self.memo.unproven_s += metered.metering_s - booked.metering_s
+        if fixed and fixed.upset in (Upset.STUCK, Upset.STUCK_UNSEEN):
+            self.memo.stuck_kg = max(metered.delivered_kg - fixed.low_kg, 0.0)
         self.ledger.close(metered)
         self._reckoner = Reckoner(self._senses, self._tank)
         self.opened_s, self.memo.vented = None, False
@@ -192,14 +194,17 @@ class Books:
     def close_for_venting(self) -> None:
         """Vented gas reads as liquid, but may leave less doubt than a flow that was never seen."""
         gas = self._tank.gas
-        unknown = not (self.settled or self._frozen or self.upset)
-        if not (gas and unknown and self.reckoning(self._senses.now_s).spread_kg > gas.in_tank_kg):
-            self.close()
+        if gas and not (self.settled or self._frozen or self.upset):
+            reckoning = self.reckoning(self._senses.now_s)
+            if reckoning.spread_kg > tuning.VENTED_DOUBT_RATIO * gas.in_tank_kg:
+                self._reckoner.fixed = reckoning
+                return
+        self.close()
 
     def _open(self, baseline: Weighing) -> None:
         ledger, tank = self.ledger, self._tank
         if survey := tank.survey:
-            self.memo.unproven_s = 0.0
+            self.memo.unproven_s = self.memo.stuck_kg = 0.0
             # A draught passes for a drift, and is no measure of a leak.
             sd_kg_per_s = max(survey.loss_sd_kg_per_s, 2 * tank.noise.wander_kg / survey.span_s)
             ledger.booked = replace(
@@ -242,8 +247,9 @@ class Books:
         # The feed valve may be what leaks, and then the liquid is in the stage.
         seeps = not stand.isolated and kg_per_s >= 0
         if not self.is_open:
-            if memo.unproven_s and slow and kg_per_s:
-                ledger.booked = rules.after_earlier_leak(ledger.booked, kg_per_s, memo.unproven_s)
+            lost_kg = kg_per_s * memo.unproven_s * slow + memo.stuck_kg * (kg_per_s >= 0)
+            if lost_kg:
+                ledger.booked, memo.stuck_kg = rules.after_earlier_leak(ledger.booked, lost_kg), 0.0
                 memo.unproven_s, memo.proved_s, self.settled = 0.0, self.metering_s, ledger.booked
             if seeps:
                 self._reopen_for_seepage()

@@ -8,6 +8,7 @@ class Memo:
     supply_kg: float  # what the tank could give when armed
     sound_kg: float  # the load up to which the flow is known to have been as it should
     stuck_kg_per_s: float = 0.0  # through a valve that has failed to shut
+    stuck_kg: float = 0.0  # booked to that valve, until a leak check shows that it was no leak
     unproven_s: float = 0.0  # of booked metering that no leak check has followed yet
     unweighed_s: float = 0.0  # from the last weighing to the stop
     stop_kpa: float | None = None

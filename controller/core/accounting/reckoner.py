@@ -50,7 +50,11 @@ class Reckoner:
             return False
         reckoning = self.fixed or self._along(feed, now_s)
         if incident is Incident.SPILL:
-            sound_kg = min(memo.sound_kg, feed.load_kg - feed.history.most_spilt_kg)
+            history = feed.history
+            # A rise that has crept up is sized by the flow's history, and a sudden one is not.
+            crept = self.fixed is None and history.fresh and history.rise > history.limit
+            sound_kg = feed.load_kg - history.most_spilt_kg
+            sound_kg = sound_kg if crept else min(sound_kg, memo.sound_kg)
             self.fixed = rules.after_spill(reckoning, sound_kg)
         elif incident is Incident.STEP and feed.sights:
             self.fixed, self._jump = rules.after_step(reckoning, feed)

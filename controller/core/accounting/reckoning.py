@@ -49,6 +49,8 @@ class Reckoning:
             return reckoned
         if self.upset == Upset.STEP:
             if self.jump_kg is not None and self._allows(seen_kg - self.jump_kg, slack_kg):
+                if self._allows(seen_kg, 0.0):  # or it has gone again
+                    return _between(seen_kg, seen_kg - self.jump_kg)
                 return Finding(seen_kg - self.jump_kg, self.jump_doubt_kg, weighed=True)
             # A step that had stayed could not leave the reading this near the reckoning.
             gone = abs(seen_kg - self.likely_kg) <= self.spread_kg < self.step_kg / 2
@@ -71,4 +73,4 @@ class Reckoning:
 
 
 def _between(low_kg: float, high_kg: float) -> Finding:
-    return Finding((low_kg + high_kg) / 2, (high_kg - low_kg) / 2, weighed=True)
+    return Finding((low_kg + high_kg) / 2, abs(high_kg - low_kg) / 2, weighed=True)

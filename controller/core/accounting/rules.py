@@ -105,7 +105,7 @@ def after_stuck(feed: Feed, now_s: float, stuck_kg_per_s: float) -> Reckoning:
     stuck = Reckoning(middle_kg, half_kg, shut.low_kg, high_kg, upset, ran_on_kg=ran_on_kg)
     shown_s = now_s - feed.predicted.time_s
     kg_per_s = (feed.load_kg - feed.predicted.at(now_s)) / shown_s if shown_s > 0 else math.inf
-    if feed.reduced and kg_per_s < feed.previous.kg_per_s / 2:
+    if feed.reduced and 0 < kg_per_s < feed.previous.kg_per_s / 2:
         kg_per_s = min(tuning.SPILT_RATIO * kg_per_s, feed.learnt.drift_kg_per_s)
         return replace(stuck, drifted_kg=kg_per_s * (now_s - feed.began_s))
     return stuck
@@ -139,9 +139,9 @@ def after_leak(reckoning: Reckoning, kg_per_s: float, unseen_s: float, isolated:
     return leaked if isolated else after_spill(leaked, likely_kg - spread_kg)
 
 
-def after_earlier_leak(booked: Metered, kg_per_s: float, unseen_s: float) -> Metered:
+def after_earlier_leak(booked: Metered, lost_kg: float) -> Metered:
     """The leak check of a resumed fill has found what its last weighing was too short for."""
-    half_kg = tuning.HALF_LEAK_SHARE * kg_per_s * unseen_s
+    half_kg = tuning.HALF_LEAK_SHARE * lost_kg
     return replace(
         booked,
         delivered_kg=booked.delivered_kg - half_kg,
@@ -204,7 +204,15 @@ def after_step(reckoning: Reckoning, feed: Feed) -> tuple[Reckoning, Jump]:
     )
     flowed_kg, jump_kg = kg_per_s * gap_s, seen.load_kg - seen.before_kg
     jump = Jump(seen, jump_kg - flowed_kg, (band_kg + flowed_kg) / 2, band_kg)
-    reckoning = replace(reckoning, upset=Upset.STEP)
+    # A step that takes seconds has bent the course by the time that it is seen.
+    bent_kg = feed.bent_kg
+    reckoning = replace(
+        reckoning,
+        likely_kg=reckoning.likely_kg + bent_kg / 2,
+        spread_kg=reckoning.spread_kg + abs(bent_kg) / 2,
+        high_kg=reckoning.high_kg + max(bent_kg, 0.0),
+        upset=Upset.STEP,
+    )
     # A zero or tare lands on nought, which shows at once that the jump is over.
     nought_kg = tuning.STEP_BANDS * band_kg + kg_per_s * max(2 * tuning.BRIDGE_FLOW_S, gap_s)
     if abs(seen.scale_kg) < nought_kg < abs(jump_kg) / tuning.ZERO_RATIO:

@@ -250,7 +250,7 @@ class Displacement:
         # The draught of now is held against that of then.
         noise_kg2 = self._noise_kg2 / count + 2 * self._wander_kg(feed) ** 2
         least_kg = max(self._least_kg, tuning.FORCE_MISS_RATIO * math.sqrt(self._missed_kg2))
-        misses = []
+        misses, beliefs = [], []
         for span_s in tuning.FORCE_SPANS_S:
             belief = next((b for b in self._beliefs if now_s - b.time_s <= span_s), None)
             if belief is None or belief.time_s > recent[0].block.time_s:
@@ -261,7 +261,7 @@ class Displacement:
             if hidden_kg < 0:
                 limit_kg += self._dark_kg - belief.dark_kg
             misses.append((hidden_kg, max(limit_kg, least_kg)))
-            oldest = belief
+            beliefs.append(belief)
         if not misses:
             return
         self.fresh = True
@@ -270,11 +270,21 @@ class Displacement:
         self._remember_miss(*misses[-1], least_kg)
         if abs(self.hidden_kg) > self.limit_kg:
             self.hidden_kg = max((kg for kg, _ in misses if kg * self.hidden_kg > 0), key=abs)
-            self.owed = self._owed(oldest, feed)
+            self.owed = self._owed(beliefs[-1], feed)
             expected, block = feed.predicted, recent[-1].block
             strayed_kg = abs(block.kg - expected.at(now_s)) + expected.error_at(now_s)
             as_expected = strayed_kg < abs(self.hidden_kg) / 2
-            self.gas_at_fault = as_expected or self._kept_its_course(misses[0][0], feed)
+            self.gas_at_fault = (
+                as_expected
+                or self._kept_its_course(misses[0][0], feed)
+                or self._outruns_the_feed(beliefs[0], feed)
+            )
+
+    def _outruns_the_feed(self, belief: _Belief, feed: Feed) -> bool:
+        """Whether the gas, which once agreed, now makes the flow more than it has ever been."""
+        agreed = belief.time_s > feed.visible_s + 2 * tuning.BLOCK_S and self.hidden_kg > 0
+        by_gas = self._owed(belief, feed)
+        return agreed and by_gas is not None and by_gas.kg_per_s > feed.history.most_kg_per_s
 
     def _owed(self, belief: _Belief, feed: Feed) -> Owed | None:
         """Over the shortest span, by what was believed before the force."""
@@ -288,7 +298,8 @@ class Displacement:
             return None
         share = 1 - slope([each.block for each in seen]) / kg_per_s
         kpa = by_gas[len(by_gas) // 2].kpa
-        return Owed(kg_per_s, kpa, max(share, tuning.FLOW_LEAST_SHARE), witnessed=True)
+        witnessed = kg_per_s < feed.history.most_kg_per_s < math.inf
+        return Owed(kg_per_s, kpa, max(share, tuning.FLOW_LEAST_SHARE), witnessed)
 
     def _remember_miss(self, miss_kg: float, limit_kg: float, least_kg: float) -> None:
         """Only once it is old, so that a force cannot widen its own limit."""

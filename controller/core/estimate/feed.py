@@ -69,6 +69,9 @@ class Feed:
         self.anchors: deque[Course] = deque(maxlen=tuning.ANCHORS_KEPT)  # of the last feed to run
         self.sound_kg = -math.inf  # the flow was as it should be up to this load
         self.start_error: Guess | None = None  # what the scale made the load, less the truth
+        self.last_kg_per_s: float | None = None  # of the full feed, as it ran before this weighing
+        self.ended_kg_per_s: float | None = None  # the same since, if it ran for long enough
+        self._bent_kg = 0.0
         self._anchored_s = -math.inf
         self._seen_s = now_s
         self._scale_kg: float | None = None
@@ -98,6 +101,32 @@ class Feed:
     def least_feed_s(self) -> float:
         return least_feed_s(self._stand, self._senses.scale.period_s)
 
+    @property
+    def bent_kg(self) -> float:
+        """How far the load by an older course lies ahead of the load by the newest."""
+        shows_s = self._senses.now_s + self.lag.middle_s
+        if self.anchor is None:
+            # A move hands it on to its prediction.
+            ahead_kg = self._bent_kg + self.predicted.at(shows_s) - self.unbent.at(shows_s)
+            return ahead_kg if self.reduced and not self.fitted else 0.0
+        ahead_kg = self.anchor.at(shows_s) - self.unbent.at(shows_s)
+        if (behind := self.behind) and behind[0] > behind[1] / 2:
+            return max(ahead_kg, tuning.SPILT_RATIO * behind[0])
+        return ahead_kg
+
+    @property
+    def behind(self) -> tuple[float, float] | None:
+        """How far a feed that has opened again is behind its last flow, and may be."""
+        kg_per_s, start = self.last_kg_per_s, self.predicted
+        if not kg_per_s or self.valves != self.full or self._seen_s < self.visible_s:
+            return None
+        due_kg = kg_per_s * (self._seen_s - start.time_s)
+        passed_kg = self.highest_kg - start.kg
+        if passed_kg < due_kg / tuning.LEAST_COARSE_OVER_FINE + self.noise.scatter_kg:
+            return None  # the line is blocked, or the valve has not opened
+        allowed_kg = start.error_kg + tuning.REOPENED_SHARE * due_kg + self.noise.band_kg
+        return due_kg - passed_kg, allowed_kg + self.noise.thrust_kg(kg_per_s)
+
     def recent_kg_per_s(self, within_s: float) -> float:
         """The larger of the flows that an instrument this far behind may be showing."""
         before = self.previous.kg_per_s if self._senses.now_s < self.visible_s + within_s else 0.0
@@ -118,13 +147,15 @@ class Feed:
 
     def move(self, valves: frozenset[Valve], *, sound: bool = True, blind: bool = False) -> None:
         """A feed that was not `sound` teaches nothing. `blind`: the scale had frozen in it."""
-        now_s = self._senses.now_s
+        now_s, self._bent_kg = self._senses.now_s, self.bent_kg
         if blind and not self.course.firm:
             self.course = self.predicted
         elif sound:
             self._learn_flow()
         if self.valves == self.full:
             self.learnt = self.history.kept_in(self.learnt, sound=sound)
+            if self.history.limit and (least_kg_per_s := self.learnt.least_kg_per_s):
+                self.ended_kg_per_s = min(least_kg_per_s, self.course.kg_per_s)
         if valves:
             self.history = FlowHistory(
                 self._senses, self.noise, self.learnt, self._target_kg, carried=valves == self.full

@@ -67,7 +67,7 @@ class FlowHistory:
         self._least: _Flow | None = None
         self._newest: _Flow | None = None
         self._leasts: deque[_Flow | None] = deque(
-            [None], maxlen=round(tuning.FORCE_SPANS_S[-1] / tuning.BLOCK_S)
+            [None], maxlen=round(tuning.FORCE_SPANS_S[-1] / (pace * tuning.BLOCK_S))
         )
         # With no transmitter, a droop that is made up cannot be told from a split.
         self._unseen_push = 0.0 if senses.stand.has_transmitter else learnt.headroom - 1
@@ -82,7 +82,7 @@ class FlowHistory:
         self.fresh = False  # this scan has renewed the next two
         self.rise = self.limit = 0.0
         self.unseen_kg: float | None = None  # what a split just under the limit would have spilt
-        self._load_kg = 0.0
+        self._load_kg = self._risen_kg = 0.0
 
     @property
     def most_spilt_kg(self) -> float:
@@ -93,9 +93,19 @@ class FlowHistory:
         from_kg = least.from_kg if least.from_kg < math.inf else first.from_kg
         since_kg, before_kg = self._load_kg - from_kg, from_kg - first.from_kg
         fall = (first.kg_per_s / least.kg_per_s - 1) * since_kg / max(before_kg, since_kg)
-        share = tuning.SPILT_RATIO * (self.rise + least.slack + max(fall, 0.0))
         window_kg = newest.kg_per_s * self.window_s
-        return min(share, 1.0) * (since_kg + window_kg)
+        hidden_kg = (least.slack + max(fall, 0.0)) * (since_kg + window_kg)
+        # The rise is seen a window late, and may have grown meanwhile.
+        spilt_kg = self._risen_kg + 2 * self.rise * window_kg + hidden_kg
+        return min(tuning.SPILT_RATIO * spilt_kg, since_kg + window_kg)
+
+    @property
+    def most_kg_per_s(self) -> float:
+        """What a sound flow can be now, going by what it was before any force that is seen now."""
+        then, now = self._leasts[0] or self._first, self._newest
+        if then is None or now is None or not self.limit:
+            return math.inf
+        return self._at(then, now) * (1 + then.slack + self.limit)
 
     def take(self, loads: Sequence[tuple[float, float]]) -> None:
         self.fresh, self.lack = False, None
@@ -130,9 +140,10 @@ class FlowHistory:
             self.fresh = True
             passed_kg = block.kg - self._load_kg if self._load_kg else 0.0
             self.unseen_kg = (self.unseen_kg or 0.0) + min(self.limit, 1.0) * passed_kg
+            self._risen_kg += max(self.rise + slack, 0.0) * passed_kg
         self._load_kg = block.kg
         if least is None or kg_per_s * (1 + slack) < self._at(least, flow) * (1 + least.slack):
-            self._least = flow
+            self._least, self._risen_kg = flow, 0.0
         self._leasts.append(self._least)
 
     def end(self) -> None:
@@ -177,7 +188,7 @@ class FlowHistory:
         short = max((self.window_s - self._pace * tuning.BLOCK_S) / span_s, 1.0)
         rough, scale = self._rough, self._scale_share(kg_per_s)
         wider = math.hypot(rough * math.sqrt(short), scale * short) / math.hypot(rough, scale)
-        return limit * ((wider if self._roughness is None else short) - 1)
+        return limit * ((short if self._roughness or self._noise.windy else wider) - 1)
 
     def _rounding_kg(self, kg_per_s: float) -> float:
         steps = kg_per_s * self.window_s / self._noise.division_kg

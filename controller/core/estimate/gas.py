@@ -73,6 +73,11 @@ class GasBalance:
         unseen = self._senses.pressure_kpa is None
         return tuning.DROOP_SHARE * self.in_tank_kg / self._most if unseen else 0.0
 
+    def outruns(self, kg_per_s: float) -> bool:
+        """Whether far more gas is coming in than this flow of liquid makes room for."""
+        gas_kg_per_s = self._senses.flow_slpm / 60 * self._segment.gas_kg_per_l
+        return gas_kg_per_s > tuning.PUSHING_GAS_RATIO * self._most * kg_per_s
+
     def unseen_kg(self, *, at_most: bool) -> float:
         """The liquid that gas has made way for since the scale's reading last changed."""
         senses, (since_s, total_l, before_kpa) = self._senses, self._still

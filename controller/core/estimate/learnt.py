@@ -14,7 +14,7 @@ class Owed(NamedTuple):
     kg_per_s: float
     kpa: float | None
     hidden_share: float
-    witnessed: bool  # by the gas. If not, the line may only have been blocked
+    witnessed: bool  # by both the gas and the earlier flow. If not, the feed is tried only once
 
 
 @dataclass(frozen=True)

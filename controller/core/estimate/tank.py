@@ -113,6 +113,10 @@ class Tank:
             force = force_of(feed, hidden_kg, again, target_kg)
             # A line may pass less than it did, and then the crew's word is all there is.
             return force if owed.witnessed and lack.clear else force._replace(owed=None)
+        if (behind := feed.behind) and behind[0] > behind[1] and feed.last_kg_per_s:
+            share = max(1 - feed.course.kg_per_s / feed.last_kg_per_s, tuning.REOPENED_SHARE)
+            slowed = Owed(feed.last_kg_per_s, self._senses.pressure_kpa, share, witnessed=False)
+            return force_of(feed, behind[0], slowed, target_kg)
         return force_of(feed, gas.hidden_kg, gas.owed, target_kg) if gas else None
 
     def take(self, sound: bool) -> None:
@@ -212,7 +216,10 @@ class Tank:
     def _act(self, act: Act) -> None:
         segment, weighing, senses = self.segment, self.last_weighing, self._senses
         if act is Act.CARRY_ON and segment and weighing:
-            self._start_feed(segment.weighed_kg(weighing))
+            before = self.feed
+            feed = self._start_feed(segment.weighed_kg(weighing))
+            if before and not self.noise.windy:
+                feed.last_kg_per_s = before.ended_kg_per_s
         elif act is Act.PROVING and self.feed and self.learnt.trim_kg_per_s is None:
             # The first move shows how the tank sloshes, and comes while there is room to spare.
             room_kg = self._recipe.target_kg - self.feed.load_kg
@@ -250,8 +257,9 @@ class Tank:
                 if self.arrival is not None:
                     self.arrival.open((self.survey or segment.baseline).span_s)
 
-    def _start_feed(self, load_kg: float) -> None:
+    def _start_feed(self, load_kg: float) -> Feed:
         self.feed = Feed(self._senses, self._recipe.target_kg, self.learnt, self.noise, load_kg)
+        return self.feed
 
     def _learn_from_pulse(self, least_kg_per_s: float, most_kg_per_s: float) -> None:
         learnt = replace(self.learnt, sounded=True)

@@ -46,6 +46,11 @@ _OF_THE_FEED: dict[Callable[[View, Feed], Check | None], Monitor] = {
     weight.fast_start: Monitor(
         "Load past what a new feed can pass", "kg", "{0:.3g} kg more left than the feed can pass"
     ),
+    weight.slow_start: Monitor(
+        "Load behind the flow before a weighing",
+        "kg",
+        "the scale shows {0:.3g} kg less than this feed passed before the weighing",
+    ),
     weight.frozen: Monitor("Flow under one reading", "kg", "one reading while {0:.3g} kg flowed"),
     gas.blind: Monitor("Gas under one reading", "kg", "gas has come in for {0:.2g} kg of liquid"),
     weight.no_flow: Monitor("Time with no flow", "s", "no flow for {0:.0f} s, with feed open"),

@@ -115,6 +115,12 @@ def fast_start(view: View, feed: Feed) -> Check | None:
     return _past_prediction(view, feed)
 
 
+def slow_start(view: View, feed: Feed) -> Check | None:
+    """The last feeds are too short for the gas to show a force."""
+    moving = feed.sights[-1].time_s - feed.changed_s < tuning.MOVING_S
+    return Check(*behind) if moving and (behind := feed.behind) and not _in_a_heap(view) else None
+
+
 def frozen(view: View, feed: Feed) -> Check | None:
     """The least that has flowed under one reading."""
     if not feed.valves or feed.opened_s is None:

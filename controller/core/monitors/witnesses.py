@@ -7,8 +7,15 @@ from controller.core.states import RUNNING
 
 
 def creeping_flow(view: View, feed: Feed) -> Check | None:
-    history = feed.history
-    return Check(100 * history.rise, 100 * history.limit) if history.fresh else None
+    history, gas = feed.history, view.tank.gas
+    if not history.fresh:
+        return None
+    check = Check(100 * history.rise, 100 * history.limit)
+    # With no transmitter, only the gas shows that the pressure has risen.
+    if gas and not view.senses.stand.has_transmitter and gas.outruns(feed.course.kg_per_s):
+        about = "the flow rises, and far more gas comes in than it makes room for"
+        return check._replace(cause="pushed", about=about)
+    return check
 
 
 def owed_flow(view: View, feed: Feed) -> Check | None:

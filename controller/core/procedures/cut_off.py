@@ -55,6 +55,8 @@ def most_drift_kg_per_s(feed: Feed) -> float:
     learnt = feed.learnt
     if feed.valves != feed.trim or not (learnt.coarse_kg_per_s and learnt.trim_kg_per_s):
         return 0.0
+    if feed.noise.windy:
+        return 0.0  # no short weighing could show it
     usual_kg_per_s = (learnt.trim_kg_per_s + learnt.trim_error_kg_per_s / 2) * learnt.headroom
     return min(max(usual_kg_per_s - feed.course.kg_per_s, 0.0), learnt.drift_kg_per_s) * feed.fitted
 

@@ -43,7 +43,8 @@ def prove(run: Run, reckoned: Guess | None) -> Steps[Settled]:
 
 
 def watch(run: Run, reckoned: Guess | None) -> Steps[None]:
-    yield from run.weigh(run.books.unproved_s, reckoned, Purpose.PROOF, _to_go_s(run))
+    to_go_s = 0.0 if run.tank.noise.windy else _to_go_s(run)
+    yield from run.weigh(run.books.unproved_s, reckoned, Purpose.PROOF, to_go_s)
     most_g_per_s = 1000 * (run.tank.standstill.proved_kg_per_s or 0.0)
     run.say(f"proof weighing: no drift or leak of more than {most_g_per_s:.2g} g/s")
 

@@ -26,7 +26,7 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
         if pulse_s is None:
             break
         # A drift passes for a valve that opens late, and each pulse would make it up.
-        if lacking_kg > tuning.LACKING_TOLERANCES * spare_kg:
+        if lacking_kg > tuning.LACKING_TOLERANCES * spare_kg and not noise.windy:
             yield from watch(run, reckoned)
             lacking_kg = 0.0
         before, began_s = books.weighed, run.senses.now_s

@@ -75,6 +75,11 @@ class Noise:
         return self.division_kg > tuning.COARSE_SCALE_TOLERANCES * self.tolerance_kg
 
     @property
+    def windy(self) -> bool:
+        """Whether a draught hides, for minutes, any drift that matters."""
+        return self.wander_kg > tuning.PROOF_DRAUGHT_TOLERANCES * self.tolerance_kg
+
+    @property
     def weighing_sd_kg(self) -> float:
         """What no weighing of a few seconds can better."""
         rounded = self.coarse and self.noise_kg < tuning.ROUNDED_DIVISIONS * self.division_kg

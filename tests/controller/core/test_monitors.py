@@ -14,6 +14,7 @@ from controller.core.estimate.flow_history import FlowHistory, _Flow
 from controller.core.estimate.learnt import Learnt, Owed
 from controller.core.estimate.rise import Step
 from controller.core.estimate.segment import GasMark
+from controller.core.estimate.trend import Course
 from controller.core.monitors.table import MONITORS, Trip, trips
 from controller.core.settings import FEED_VALVES, Valve, Witness
 from controller.core.states import State
@@ -188,6 +189,20 @@ def test_fast_start():
 
     limit_kg = own_limit("fast_start", past(0), NOISE.scatter_kg, TOLERANCE_KG)
     both_sides("fast_start", past, limit_kg, A.HIGH_FLOW)
+
+
+def test_slow_start():
+    def behind(kg, last_kg_per_s=COARSE_KG_PER_S):
+        scene = Scene().feeding()
+        start = Course(scene.now_s - 10, LOAD_KG - 10 * COARSE_KG_PER_S, COARSE_KG_PER_S)
+        changed(scene, scene.feed, predicted=start, last_kg_per_s=last_kg_per_s)
+        scene.sees(LOAD_KG - kg)
+        return changed(scene, scene.feed, highest_kg=LOAD_KG - kg, _seen_s=scene.now_s)
+
+    limit_kg = own_limit("slow_start", behind(0), BAND_KG, BAND_KG + 2 * COARSE_KG_PER_S)
+    both_sides("slow_start", behind, limit_kg, A.FORCE_ON_TANK)
+    assert alarms("slow_start", behind(2 * limit_kg, None)) == []
+    assert alarms("slow_start", behind(9 * COARSE_KG_PER_S)) == []  # it is blocked
 
 
 def test_frozen():

@@ -162,6 +162,12 @@ def test_a_spill_is_doubt_before_it_is_weighed_and_after_a_leak():
     assert settled(rules.after_leak(spilt, 0.0, 10.0, True), None) == (60, 101)
 
 
+def test_a_step_that_may_have_gone_again_leaves_both_loads_possible():
+    jumped = replace(RECKONED, upset=Upset.STEP, jump_kg=-3.0, jump_doubt_kg=0.1)
+    assert settled(jumped, 99.0) == (99, 102)
+    assert settled(jumped, 97.0) == approx((99.9, 100.1))
+
+
 def test_after_sag():
     scene = Scene().feeding().sees(LOAD_KG - 4.0)
     sagged = rules.after_sag(scene.feed, scene.now_s)
@@ -209,7 +215,7 @@ def test_after_leak():
 
 
 def test_after_earlier_leak():
-    leaked, gained = (rules.after_earlier_leak(BOOKED, kg_per_s, 100) for kg_per_s in (0.1, -0.1))
+    leaked, gained = (rules.after_earlier_leak(BOOKED, kg_per_s * 100) for kg_per_s in (0.1, -0.1))
     assert 85.0 < span(leaked)[0] <= 89.5 and span(leaked)[1] == approx(100.5)
     assert span(gained)[0] == approx(99.5) and 110.5 <= span(gained)[1] < 115.0
     assert leaked.delivered_kg == approx(leaked.scale_kg + leaked.gas_kg)

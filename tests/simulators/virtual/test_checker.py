@@ -90,6 +90,7 @@ def test_a_mild_burst_in_the_last_second_of_the_feed_is_not_called_good():
     ("remove", "seed"),
     [
         (without("owed_flow"), 7001593),
+        (without("slow_start"), 7001407),
         (stubbed("procedures.cut_off.most_drift_kg_per_s", lambda _: 0.0), 3000424),
     ],
 )
@@ -109,6 +110,11 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (8001512, "scale_drift"),  # a loss that passes for a stuck valve
         (8201803, "scale_leant_on"),  # taken off during a weighing
         (8202178, "hose_burst"),  # early, and resumed unmended
+        (8300230, "regulator_runaway"),  # with no transmitter, so that the flow just rises
+        (8300376, "scale_leant_on"),  # in the last seconds of coarse feed
+        (8300546, "gas_meter_gain"),  # which passes for a force
+        (8302415, "liquid_leak"),  # which passes for a stuck valve
+        (8400562, "scale_silent"),  # until after the tank was vented
     ],
 )
 def test_a_fault_that_passes_for_another_leaves_a_true_range(seed, fault):
