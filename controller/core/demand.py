@@ -55,6 +55,7 @@ class Passed(NamedTuple):
     surplus_kg: float
     most_surplus_kg: float
     unseen_kg: float = 0.0  # surely passed since the reading last changed
+    first_pulse: bool = False  # of a feed that nothing is known of, so none of it can be missing
 
 
 class Demand(NamedTuple):

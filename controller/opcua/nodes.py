@@ -214,7 +214,7 @@ SITE_METHODS = (*OWN_SITE_METHODS, *day_nodes.SITE_METHODS)
 OWN_LINE_VARIABLES = (
     Variable("State", STRING, "The step of the sequence.", of_core(lambda s: s.state),
              history=True),
-    _text("Outcome", "in_tolerance, under, over, held or aborted; empty until there is one.",
+    _text("Outcome", "in_tolerance, under, over, held, aborted or moved; empty until then.",
           lambda s: s.outcome or ""),
     _text("FillId", "The id of this fill's record.", lambda s: s.order.fill_id if s.order else ""),
     _text("ActiveRecipe", "The recipe that was armed.",

@@ -42,6 +42,11 @@ class Sight(NamedTuple):
     recent_high_kg: float  # at rest it follows a slow drift, which is no step
 
 
+class Behind(NamedTuple):
+    kg: float
+    allowed_kg: float
+
+
 class Feed:
     def __init__(
         self, senses: Senses, target_kg: float, learnt: Learnt, noise: Noise, load_kg: float
@@ -110,12 +115,12 @@ class Feed:
             ahead_kg = self._bent_kg + self.predicted.at(shows_s) - self.unbent.at(shows_s)
             return ahead_kg if self.reduced and not self.fitted else 0.0
         ahead_kg = self.anchor.at(shows_s) - self.unbent.at(shows_s)
-        if (behind := self.behind) and behind[0] > behind[1] / 2:
-            return max(ahead_kg, tuning.SPILT_RATIO * behind[0])
+        if (behind := self.behind) and behind.kg > behind.allowed_kg / 2:
+            return max(ahead_kg, tuning.SPILT_RATIO * behind.kg)
         return ahead_kg
 
     @property
-    def behind(self) -> tuple[float, float] | None:
+    def behind(self) -> Behind | None:
         """How far a feed that has opened again is behind its last flow, and may be."""
         kg_per_s, start = self.last_kg_per_s, self.predicted
         if not kg_per_s or self.valves != self.full or self._seen_s < self.visible_s:
@@ -125,7 +130,7 @@ class Feed:
         if passed_kg < due_kg / tuning.LEAST_COARSE_OVER_FINE + self.noise.scatter_kg:
             return None  # the line is blocked, or the valve has not opened
         allowed_kg = start.error_kg + tuning.REOPENED_SHARE * due_kg + self.noise.band_kg
-        return due_kg - passed_kg, allowed_kg + self.noise.thrust_kg(kg_per_s)
+        return Behind(due_kg - passed_kg, allowed_kg + self.noise.thrust_kg(kg_per_s))
 
     def recent_kg_per_s(self, within_s: float) -> float:
         """The larger of the flows that an instrument this far behind may be showing."""

@@ -10,7 +10,7 @@ from controller.core.demand import Act, Demand, Purpose
 from controller.core.estimate.arrival import Arrival, Tally
 from controller.core.estimate.displacement import Displacement
 from controller.core.estimate.feed import Feed
-from controller.core.estimate.force import Force, force_of
+from controller.core.estimate.force import Force, force_seen
 from controller.core.estimate.gas import GasBalance
 from controller.core.estimate.learnt import Learnt, Owed, lag_of
 from controller.core.estimate.ramp import Ramp
@@ -102,22 +102,8 @@ class Tank:
 
     @property
     def force(self) -> Force | None:
-        """As this scan's witnesses have it."""
-        feed, gas, target_kg = self.feed, self.displacement, self._recipe.target_kg
-        if feed is None:
-            return None
-        lack, owed = feed.history.lack, feed.learnt.owed
-        if lack and owed and lack.share > lack.allowed:
-            hidden_kg = lack.share * lack.owed_kg_per_s * (self._senses.now_s - feed.moved_s)
-            again = Owed(lack.owed_kg_per_s, self._senses.pressure_kpa, lack.share, witnessed=True)
-            force = force_of(feed, hidden_kg, again, target_kg)
-            # A line may pass less than it did, and then the crew's word is all there is.
-            return force if owed.witnessed and lack.clear else force._replace(owed=None)
-        if (behind := feed.behind) and behind[0] > behind[1] and feed.last_kg_per_s:
-            share = max(1 - feed.course.kg_per_s / feed.last_kg_per_s, tuning.REOPENED_SHARE)
-            slowed = Owed(feed.last_kg_per_s, self._senses.pressure_kpa, share, witnessed=False)
-            return force_of(feed, behind[0], slowed, target_kg)
-        return force_of(feed, gas.hidden_kg, gas.owed, target_kg) if gas else None
+        feed, target_kg = self.feed, self._recipe.target_kg
+        return force_seen(self._senses, feed, self.displacement, target_kg) if feed else None
 
     def take(self, sound: bool) -> None:
         """`sound`: nothing has upset the load since the last weighing."""
@@ -174,18 +160,7 @@ class Tank:
     def _move(self, before: Demand, demand: Demand, incidents: Set[Incident]) -> None:
         feed, stand = self.feed, self._senses.stand
         if feed is not None and (valves := demand.valves & FEED_VALVES) != feed.valves:
-            sound = incidents <= {Incident.GAS_MISSED, Incident.GAS_STOOD}
-            owed = self._owed_after(feed, incidents)
-            full = feed.anchor if feed.valves == feed.full else None
-            feed.move(valves, sound=sound, blind=Incident.FROZEN in incidents)
-            if Incident.SPILL in incidents and full and not feed.learnt.least_kg_per_s:
-                feed.learnt = replace(
-                    feed.learnt,
-                    least_kg_per_s=full.most_kg_per_s * (1 + tuning.FLOW_WANDER_SHARE),
-                    least_at_kpa=self._senses.pressure_kpa,
-                )
-            if owed is not None:
-                feed.learnt = replace(feed.learnt, owed=owed)
+            self._move_feed(feed, valves, incidents)
             self.standstill.disturb(self.resting_s)
             rests_s = self._senses.now_s + self.resting_s + tuning.METER_LAGS_S
             self._rests_s = math.inf if valves else rests_s
@@ -204,14 +179,21 @@ class Tank:
         elif self.ramp is None and Valve.GAS in demand.valves and self.last_weighing:
             self.ramp = Ramp(self._senses, self._recipe, self.gas_kg_per_l, self.last_weighing)
 
-    def _owed_after(self, feed: Feed, incidents: Set[Incident]) -> Owed | None:
+    def _move_feed(self, feed: Feed, valves: frozenset[Valve], incidents: Set[Incident]) -> None:
+        """The flow from before a fault is kept, so that a Resume cannot learn the fault."""
+        kpa, owed = self._senses.pressure_kpa, None
+        before = feed.anchor if feed.valves == feed.full else None
         if Incident.FORCE in incidents and (force := self.force):
-            self._freed_kg = force.freed_kg
-            return force.owed
-        if Incident.SAG in incidents and feed.anchor and feed.valves == feed.full:
-            kpa = self._senses.pressure_kpa
-            return Owed(feed.anchor.kg_per_s, kpa, tuning.SAGGED_SHARE, witnessed=False)
-        return None
+            owed, self._freed_kg = force.owed, force.freed_kg
+        elif Incident.SAG in incidents and before:
+            owed = Owed(before.kg_per_s, kpa, tuning.SAGGED_SHARE, witnessed=False)
+        sound = incidents <= {Incident.GAS_MISSED, Incident.GAS_STOOD}
+        feed.move(valves, sound=sound, blind=Incident.FROZEN in incidents)
+        if Incident.SPILL in incidents and before and not feed.learnt.least_kg_per_s:
+            least_kg_per_s = before.most_kg_per_s * (1 + tuning.FLOW_WANDER_SHARE)
+            feed.learnt = replace(feed.learnt, least_kg_per_s=least_kg_per_s, least_at_kpa=kpa)
+        if owed is not None:
+            feed.learnt = replace(feed.learnt, owed=owed)
 
     def _act(self, act: Act) -> None:
         segment, weighing, senses = self.segment, self.last_weighing, self._senses

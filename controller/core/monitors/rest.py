@@ -1,7 +1,5 @@
 """Monitors of the tank at rest, and of what a weighing shows."""
 
-import math
-
 from controller.core import tuning
 from controller.core.estimate.drift import Drift
 from controller.core.monitors.view import Check, View
@@ -69,7 +67,7 @@ def dispute(view: View) -> Check | None:
 def shortfall(view: View) -> Check | None:
     """What is missing may have gone in unseen, so it must not be made up."""
     passed, feed = view.demand.passed, view.tank.feed
-    if passed is None or feed is None or math.isinf(passed.most_missing_kg):
+    if passed is None or feed is None or passed.first_pulse:
         return None
     still = view.senses.scale_changed_s < feed.moved_s + feed.lag.late_s
     return Check(passed.missing_kg, passed.most_missing_kg, "frozen" if still else "")
@@ -79,7 +77,7 @@ def surplus(view: View) -> Check | None:
     if (passed := view.demand.passed) is None:
         return None
     about = ""
-    if math.isinf(passed.most_missing_kg):
+    if passed.first_pulse:
         about = (
             f"a first pulse passed {passed.surplus_kg:.3g} kg: a hose is open, or the feed is too "
             "fast for this load"

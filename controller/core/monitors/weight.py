@@ -117,8 +117,8 @@ def fast_start(view: View, feed: Feed) -> Check | None:
 
 def slow_start(view: View, feed: Feed) -> Check | None:
     """The last feeds are too short for the gas to show a force."""
-    moving = feed.sights[-1].time_s - feed.changed_s < tuning.MOVING_S
-    return Check(*behind) if moving and (behind := feed.behind) and not _in_a_heap(view) else None
+    behind, moving = feed.behind, feed.sights[-1].time_s - feed.changed_s < tuning.MOVING_S
+    return Check(*behind) if behind and moving and not _in_a_heap(view) else None
 
 
 def frozen(view: View, feed: Feed) -> Check | None:
@@ -167,10 +167,8 @@ def coarse_adds(view: View, feed: Feed) -> Check | None:
     # It did add, and then the reading stood. Taken for a blocked line, that would hide liquid.
     added = feed.load_kg > feed.previous.ceiling_at(feed.changed_s) + feed.noise.band_kg
     still = added and feed.sights[-1].time_s - feed.changed_s >= tuning.MOVING_S
-    least_kg_per_s = tuning.COARSE_ADDS_RATIO * fine_kg_per_s
-    if still:
-        return Check(least_kg_per_s, feed.course.most_kg_per_s, "frozen", "the reading stands")
-    return Check(least_kg_per_s, feed.course.most_kg_per_s)
+    check = Check(tuning.COARSE_ADDS_RATIO * fine_kg_per_s, feed.course.most_kg_per_s)
+    return check._replace(cause="frozen", about="the reading stands") if still else check
 
 
 def flow_limit(view: View, feed: Feed) -> Check | None:

@@ -31,7 +31,7 @@ def sound(run: Run) -> Steps[None]:
         yield from run.weigh(tuning.SHORTEST_WINDOW_S)
         passed_kg = max(run.books.weighed.kg - before_kg, 0.0)
         most_kg = most_kg_per_s * max(pulse_s, whole_s) + error_kg
-        yield from run.once(passed=Passed(0.0, math.inf, passed_kg, most_kg))
+        yield from run.once(passed=Passed(0.0, 0.0, passed_kg, most_kg, first_pulse=True))
         shown = next_s >= whole_s and passed_kg > tuning.SOUNDING_ERRORS * error_kg
         # Whatever the valve, the longer pulse passes no more than this many times the last.
         next_kg = tuning.SOUNDING_GROWTH_RATIO * (passed_kg + error_kg / 2)
