@@ -319,4 +319,8 @@ def _describe(entry: Entry) -> str:
 
 
 def _fields(body: dict[str, Any]) -> str:
-    return ", ".join(f"{k} {v}" for k, v in body.items() if not isinstance(v, dict | list | None))
+    return ", ".join(
+        f"{key} {value:.7g}" if isinstance(value, float) else f"{key} {value}"
+        for key, value in body.items()
+        if not isinstance(value, dict | list | None)
+    )

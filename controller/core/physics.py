@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from controller.core.settings import Liquid
 
 ATMOSPHERE_KPA = 101.325
-ZERO_CELSIUS_K = 273.15
 TANK_TEMPERATURE_K = 293.0
 GAS_CONSTANT_J_PER_MOL_K = 8.314462
 # A scale is adjusted with steel weights (8000 kg/m³) in air (1.2 kg/m³), and a closed rigid tank

@@ -41,8 +41,9 @@ class _Seen(NamedTuple):
 
 class Displacement:
     def __init__(
-        self, senses: Senses, recipe: Recipe, segment: Segment, ullage_gas_kg: float
+        self, senses: Senses, recipe: Recipe, segment: Segment, ullage_gas_kg: float, *, sized: bool
     ) -> None:
+        """`sized`: a pressurisation has shown the ullage. If not, that is only its bound."""
         stand = senses.stand
         self._senses = senses
         self._segment = segment
@@ -52,7 +53,8 @@ class Displacement:
         molar_mass = stand.gas_molar_mass_kg_per_mol
         dry = gas_per_liquid(recipe.liquid, kpa, molar_mass, saturated=False)
         self._kg_per_l = segment.gas_kg_per_l / dry  # of liquid
-        self._ullage_kg = ullage_gas_kg / dry
+        self._ullage_kg = ullage_gas_kg / dry * (1.0 if sized else 0.5)
+        self._unsized_kg = 0.0 if sized else self._ullage_kg
         self._range_kg_per_s = stand.full_scale_slpm / 60 * self._kg_per_l
         self._least_kg = tuning.FORCE_TOLERANCES * max(
             recipe.tolerance_kg, tuning.FORCE_LEAST_CAPACITY * stand.capacity_kg
@@ -112,7 +114,7 @@ class Displacement:
 
     def _prior_sds(self, vapour: float) -> list[float]:
         """Of the size of each shape, in the order of `_see`."""
-        ullage_kg, stand = self._ullage_kg, self._senses.stand
+        ullage_kg, stand = self._ullage_kg + self._unsized_kg, self._senses.stand
         lagging = vapour / 2 if self._segment.before.segments else 0.0
         # Gas that still flows in at the baseline makes up for heat that has yet to leave.
         cooling_kg = tuning.COOLING_S[0] * self._senses.flow_slpm / 60 * self._kg_per_l
@@ -131,6 +133,7 @@ class Displacement:
             lagging * ullage_kg + left_kg / 10,  # vapour that an earlier segment left
             stand.scale_delay_s + 1.0,  # the scale's delay, and thrust
             2.0,  # the meter's
+            *([0.7, *[push / 2] * len(tuning.COOLING_S)] if self._unsized_kg else []),
         ]
 
     def _see(self, block: Block, feed: Feed) -> _Seen:
@@ -167,6 +170,10 @@ class Displacement:
             self._steady_kg_per_s(feed, kg_per_s),
             gas_kg_per_s,
         ]
+        if unsized_kg := self._unsized_kg:
+            shapes += [unsized_kg * -math.expm1(-log_pressure)]
+            shapes += [unsized_kg * (log_pressure - lag) for lag in self._pressure_lags]
+            self._loosen((unsized_kg * (self._log_pressure - log_pressure)) ** 2)
         if senses.flow_slpm < senses.grain.cut_off_slpm * (1 + tuning.FIRM_SHARE):
             dark_kg = senses.grain.cut_off_slpm / 60 * self._kg_per_l * gap_s
             self._dark_kg += dark_kg

@@ -64,7 +64,7 @@ def proves(over: Weighing, noise: Noise, fed_s: float, to_go_s: float = 0.0) -> 
     """Whether this watch, after `fed_s` of metering, has shown all that is worth waiting for."""
     span_s, loss_kg = over.span_s, abs(over.loss_kg)
     allowed_kg = tuning.SPENT_TOLERANCES * noise.tolerance_kg * span_s / (fed_s + span_s + to_go_s)
-    if most_kg_per_s(over, noise) * span_s <= allowed_kg:
+    if most_kg_per_s(over, noise, tuning.PROOF_SURE_SD) * span_s <= allowed_kg:
         return True
     # A draught or a coarse division may leave it open for ever. Then it ends unless it is suspect.
     draught = noise.wander_kg / (tuning.PROOF_DRAUGHT_TOLERANCES * noise.tolerance_kg)
@@ -76,9 +76,9 @@ def proves(over: Weighing, noise: Noise, fed_s: float, to_go_s: float = 0.0) -> 
     return max(loss_kg - tuning.PROOF_SUSPECT_SD * _sd_kg(over, noise), 0) + hidden_kg <= allowed_kg
 
 
-def most_kg_per_s(over: Weighing, noise: Noise) -> float:
+def most_kg_per_s(over: Weighing, noise: Noise, sds: float = tuning.PROOF_SD) -> float:
     """The fastest steady drift that these readings leave possible."""
-    most_kg = abs(over.loss_kg) + _hidden_kg(over, noise) + tuning.PROOF_SD * _sd_kg(over, noise)
+    most_kg = abs(over.loss_kg) + _hidden_kg(over, noise) + sds * _sd_kg(over, noise)
     return (min(most_kg, 2 * noise.division_kg) if over.flickers else most_kg) / over.span_s
 
 

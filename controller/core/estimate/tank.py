@@ -233,8 +233,9 @@ class Tank:
             )
             if feeding:
                 self._start_feed(segment.before.delivered_kg)
+                sized = self._ullage_gas_kg < self._largest_gas_kg
                 self.displacement = Displacement(
-                    self._senses, self._recipe, segment, self._ullage_gas_kg
+                    self._senses, self._recipe, segment, self._ullage_gas_kg, sized=sized
                 )
                 if self.arrival is not None:
                     self.arrival.open((self.survey or segment.baseline).span_s)

@@ -32,6 +32,8 @@ def displacement(view: View, feed: Feed) -> Check | None:
         return Check(kg, gas.limit_kg)
     than = "more" if gas.hidden_kg > 0 else "less"
     about = f"the gas has made way for {kg:.3g} kg {than} than the scale shows"
+    if gas.hidden_kg > 0 and feed.course.kg_per_s > feed.history.most_kg_per_s:
+        return Check(kg, gas.limit_kg, "spill", f"the flow has risen, and {about}")
     return Check(kg, gas.limit_kg, "gas" if gas.gas_at_fault else "", about)
 
 

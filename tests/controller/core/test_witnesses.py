@@ -104,6 +104,17 @@ def test_a_crew_that_never_frees_the_tank_cannot_overfill():
     assert finish(rig)[1] <= 0.3
 
 
+def test_a_tank_that_was_under_pressure_before_start_fills_and_is_still_watched():
+    rig = started("n2o4", 8500156)
+    rig.run_until(lambda: rig.line.state is State.LEAK_CHECK)
+    rig.ask(Verb.HOLD)  # so that no whole ramp shows its ullage
+    resume(rig)
+    rig.run_until(lambda: rig.plant.stage_kg > 400 or raised(rig))
+    assert raised(rig) == []
+    assert held_after(rig, Fault(K.SCALE_LEANT_ON, size=6.0, grows_s=60)) <= 85
+    assert raised(rig) == [A.FORCE_ON_TANK]
+
+
 def test_a_snag_that_is_left_on_costs_no_second_hold():
     rig = flowing(600, **REFERENCE)
     held_after(rig, Fault(K.SCALE_LEANT_ON, size=3.2, grows_s=12))

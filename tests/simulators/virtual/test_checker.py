@@ -115,6 +115,7 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (8300546, "gas_meter_gain"),  # which passes for a force
         (8302415, "liquid_leak"),  # which passes for a stuck valve
         (8400562, "scale_silent"),  # until after the tank was vented
+        (8502139, "hose_burst"),  # which the gas shows before a slow scale does
     ],
 )
 def test_a_fault_that_passes_for_another_leaves_a_true_range(seed, fault):
