@@ -194,7 +194,7 @@ class Books:
     def close_for_venting(self) -> None:
         """Vented gas reads as liquid, but may leave less doubt than a flow that was never seen."""
         gas = self._tank.gas
-        if gas and not (self.settled or self._frozen or self.upset):
+        if gas and not (self.settled or self.upset):
             reckoning = self.reckoning(self._senses.now_s)
             if reckoning.spread_kg > tuning.VENTED_DOUBT_RATIO * gas.in_tank_kg:
                 self._reckoner.fixed = reckoning

@@ -173,7 +173,10 @@ class Displacement:
         if unsized_kg := self._unsized_kg:
             shapes += [unsized_kg * -math.expm1(-log_pressure)]
             shapes += [unsized_kg * (log_pressure - lag) for lag in self._pressure_lags]
-            self._loosen((unsized_kg * (self._log_pressure - log_pressure)) ** 2)
+            # These shapes are a block behind the pressure, which tells only while it moves.
+            noise = senses.pressure_grain.noise_kpa / self._kpa_abs
+            moved = abs(self._log_pressure - log_pressure) - noise if block.kpa else 0.0
+            self._loosen((unsized_kg * max(moved, 0.0)) ** 2)
         if senses.flow_slpm < senses.grain.cut_off_slpm * (1 + tuning.FIRM_SHARE):
             dark_kg = senses.grain.cut_off_slpm / 60 * self._kg_per_l * gap_s
             self._dark_kg += dark_kg

@@ -173,6 +173,11 @@ class Tank:
                 late_s = stand.watchdog_s if Incident.LATE_STOP in incidents else 0.0
                 self.standstill.disturb(late_s + self.resting_s)
         elif demand.state is State.LEAK_CHECK:
+            # Roughly, with the gas still warm, in case the leak check is cut short.
+            if (ramp := self.ramp) and not ramp.missed_gas:
+                from_kpa, kpa = ramp.before.pressure_kpa, self._senses.pressure_kpa
+                if from_kpa is not None and kpa is not None:
+                    self._size_ullage(ramp.gas_kg, kpa - from_kpa)
             self.standstill.disturb(0.0)
         elif demand.state is not State.PRESSURIZING:
             self.ramp = None
@@ -254,6 +259,15 @@ class Tank:
             )
         self._learnt, self.feed = learnt, None
 
+    def _size_ullage(self, gas_kg: float, rise_kpa: float | None) -> None:
+        kpa = self._recipe.pressure_kpa_gauge
+        # With no transmitter, only a ramp from a shut gas valve is known to begin at nothing.
+        whole = rise_kpa is not None or Valve.GAS in self._senses.stand.valves
+        rise_kpa = kpa if rise_kpa is None else rise_kpa
+        counted = gas_kg > tuning.LEAST_ULLAGE_SHARE * self._largest_gas_kg
+        if whole and counted and rise_kpa > tuning.SHOWN_ULLAGE_SHARE * kpa:
+            self._ullage_gas_kg = gas_kg * (kpa + ATMOSPHERE_KPA) / rise_kpa
+
     def _weighed(self, weighing: Weighing) -> None:
         senses, wanted = self._senses, self._demand.weigh
         self.last_weighing, self.survey = weighing, self.standstill.survey
@@ -263,13 +277,8 @@ class Tank:
             feed.learnt = replace(feed.learnt, owed=None)
         if self.survey is not None and self.ramp is not None:
             self.noise = self.noise.surveyed(self.survey)
-            ramp, kpa = self.ramp.finish(weighing).pressurised, self._recipe.pressure_kpa_gauge
-            rise_kpa = kpa if ramp.rise_kpa is None else ramp.rise_kpa
-            # With no transmitter, only a ramp from a shut gas valve is known to begin at nothing.
-            whole = ramp.rise_kpa is not None or Valve.GAS in senses.stand.valves
-            counted = ramp.gas_kg > tuning.LEAST_ULLAGE_SHARE * self._largest_gas_kg
-            if whole and counted and rise_kpa > tuning.SHOWN_ULLAGE_SHARE * kpa:
-                self._ullage_gas_kg = ramp.gas_kg * (kpa + ATMOSPHERE_KPA) / rise_kpa
+            ramp = self.ramp.finish(weighing).pressurised
+            self._size_ullage(ramp.gas_kg, ramp.rise_kpa)
         elif wanted and wanted.purpose is Purpose.PROOF and self.standstill.last_try:
             self.noise = self.noise.watched(self.standstill.last_try)
         elif wanted and wanted.purpose is Purpose.LOAD:

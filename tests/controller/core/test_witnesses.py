@@ -107,8 +107,10 @@ def test_a_crew_that_never_frees_the_tank_cannot_overfill():
 def test_a_tank_that_was_under_pressure_before_start_fills_and_is_still_watched():
     rig = started("n2o4", 8500156)
     rig.run_until(lambda: rig.line.state is State.LEAK_CHECK)
-    rig.ask(Verb.HOLD)  # so that no whole ramp shows its ullage
-    resume(rig)
+    rig.ask(Verb.ABORT)
+    rig.run_until(lambda: rig.ask(Verb.RESET) is None and rig.line.state is State.IDLE)
+    rig.start(order(rig))
+    rig.events.clear()
     rig.run_until(lambda: rig.plant.stage_kg > 400 or raised(rig))
     assert raised(rig) == []
     assert held_after(rig, Fault(K.SCALE_LEANT_ON, size=6.0, grows_s=60)) <= 85
