@@ -119,12 +119,12 @@ def _is_far_short(run: Run, hidden_kg: float) -> bool:
 def _feed(run: Run, pause_kg: float = math.inf) -> Steps[Guess | None]:
     """Run the feeds that there is room for. Returns where they ended, if any ran."""
     feed, learnt = run.feed, run.feed.learnt
-    two_feeds = feed.full != feed.trim
-    coarse = two_feeds and _has_room(run, learnt.coarse_kg_per_s, pause_kg)
-    if not (coarse or _has_room(run, learnt.trim_kg_per_s, pause_kg)):
+    if not _has_room(run, learnt.trim_kg_per_s, pause_kg):
         if run.books.memo.stuck_kg_per_s:
             yield from _prove_feed_valves(run)
         return None
+    two_feeds = feed.full != feed.trim
+    coarse = two_feeds and _has_room(run, learnt.coarse_kg_per_s, pause_kg)
     yield from _prove_feed_valves(run)
     began_s = run.senses.now_s
     yield from run.enter(State.COARSE if coarse or not two_feeds else State.FINE)
