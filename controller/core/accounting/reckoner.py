@@ -67,6 +67,9 @@ class Reckoner:
         elif incident is Incident.STUCK and can_flow:
             unseen_kg_per_s = memo.stuck_kg_per_s or feed.fastest_kg_per_s
             memo.stuck_kg_per_s = feed.previous.kg_per_s if feed.reduced else unseen_kg_per_s
+            if feed.reduced and feed.load_kg > feed.previous.ceiling_at(now_s):
+                # It may be the coarse valve, whose shut had not yet been seen.
+                memo.stuck_kg_per_s = max(memo.stuck_kg_per_s, feed.learnt.full_kg_per_s or 0.0)
             self.fixed = rules.after_stuck(feed, now_s, memo.stuck_kg_per_s)
         if self.fixed is not None:
             self._first = self._first or (now_s, reckoning)
@@ -108,6 +111,7 @@ class Reckoner:
     def _along(self, feed: Feed, shut_s: float, *, before_this_scan: bool = True) -> Reckoning:
         reckoning = rules.along(feed, feed.unbent if before_this_scan else feed.course, shut_s)
         reckoning = rules.widened(reckoning, self._hidden_kg, likely=self._froze)
-        if self._most_kg < reckoning.high_kg:
+        if self._froze or self._most_kg < reckoning.high_kg:
+            # A reading that stands may also be a flow that has ended.
             reckoning = rules.no_more_than(reckoning, self._most_kg)
         return rules.widened(reckoning, self.late_kg)

@@ -206,11 +206,14 @@ def after_step(reckoning: Reckoning, feed: Feed) -> tuple[Reckoning, Jump]:
     jump = Jump(seen, jump_kg - flowed_kg, (band_kg + flowed_kg) / 2, band_kg)
     # A step that takes seconds has bent the course by the time that it is seen.
     bent_kg = feed.bent_kg
+    if feed.valves and not feed.reduced and len(feed.anchors) < tuning.FEWEST_POINTS:
+        bent_kg = min(bent_kg, feed.predicted.kg - reckoning.likely_kg + reckoning.spread_kg)
     reckoning = replace(
         reckoning,
         likely_kg=reckoning.likely_kg + bent_kg / 2,
         spread_kg=reckoning.spread_kg + abs(bent_kg) / 2,
         high_kg=reckoning.high_kg + max(bent_kg, 0.0),
+        low_kg=min(reckoning.low_kg, reckoning.likely_kg + bent_kg),
         upset=Upset.STEP,
     )
     # A zero or tare lands on nought, which shows at once that the jump is over.

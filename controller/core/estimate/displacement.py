@@ -287,14 +287,26 @@ class Displacement:
             self.gas_at_fault = (
                 as_expected
                 or self._kept_its_course(misses[0][0], feed)
-                or self._outruns_the_feed(beliefs[0], feed)
+                or self._belies_the_feed(beliefs[0], feed)
             )
 
-    def _outruns_the_feed(self, belief: _Belief, feed: Feed) -> bool:
-        """Whether the gas, which once agreed, now makes the flow more than it has ever been."""
-        agreed = belief.time_s > feed.visible_s + 2 * tuning.BLOCK_S and self.hidden_kg > 0
-        by_gas = self._owed(belief, feed)
-        return agreed and by_gas is not None and by_gas.kg_per_s > feed.history.most_kg_per_s
+    def _belies_the_feed(self, belief: _Belief, feed: Feed) -> bool:
+        """Whether the gas makes the flow one that the feed's own past rules out."""
+        by_gas, most_kg_per_s = self._owed(belief, feed), feed.history.most_kg_per_s
+        if by_gas is None:
+            return False
+        if self.hidden_kg < 0:
+            # A lift that large would have shown as a rise in the flow.
+            limit = feed.history.limit
+            steady = (
+                limit and feed.history.rise < limit / 4 and feed.course.kg_per_s < most_kg_per_s
+            )
+            return bool(steady) and by_gas.kg_per_s < feed.course.least_kg_per_s * (1 - limit)
+        if belief.time_s > feed.visible_s + 2 * tuning.BLOCK_S:
+            return by_gas.kg_per_s > most_kg_per_s
+        # It never did agree, as when the tank binds from the start. But none binds so hard.
+        fastest_kg_per_s = max((fit.kg_per_s for fit in feed.anchors), default=math.inf)
+        return by_gas.kg_per_s * (1 - tuning.MOST_BOUND_SHARE) > fastest_kg_per_s
 
     def _owed(self, belief: _Belief, feed: Feed) -> Owed | None:
         """Over the shortest span, by what was believed before the force."""

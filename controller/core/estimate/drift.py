@@ -73,7 +73,8 @@ def proves(over: Weighing, noise: Noise, fed_s: float, to_go_s: float = 0.0) -> 
         return False
     waited = span_s > min(tuning.PROOF_ROUNDING_SHARE * fed_s, tuning.LONGEST_PROOF_S / 2)
     hidden_kg = 0.0 if waited else _hidden_kg(over, noise)
-    return max(loss_kg - tuning.PROOF_SUSPECT_SD * _sd_kg(over, noise), 0) + hidden_kg <= allowed_kg
+    sds = tuning.PROOF_SUSPECT_SD if noise.windy else tuning.PROOF_CALM_SUSPECT_SD
+    return max(loss_kg - sds * _sd_kg(over, noise), 0) + hidden_kg <= allowed_kg
 
 
 def most_kg_per_s(over: Weighing, noise: Noise, sds: float = tuning.PROOF_SD) -> float:

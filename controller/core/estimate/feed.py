@@ -76,7 +76,7 @@ class Feed:
         self.start_error: Guess | None = None  # what the scale made the load, less the truth
         self.last_kg_per_s: float | None = None  # of the full feed, as it ran before this weighing
         self.ended_kg_per_s: float | None = None  # the same since, if it ran for long enough
-        self._bent_kg = 0.0
+        self._bent_kg = self._changed_kg_per_s = 0.0
         self._anchored_s = -math.inf
         self._seen_s = now_s
         self._scale_kg: float | None = None
@@ -146,8 +146,12 @@ class Feed:
         )
         if self.sights and self.valves:
             # A frozen reading must not flatten the course that the cut-off rests on.
-            still_s = self._seen_s - self.changed_s
-            if self.course.least_kg_per_s * still_s < self.noise.division_kg:
+            still_s, kg_per_s = self._seen_s - self.changed_s, self.course.least_kg_per_s
+            if self.learnt.trim_kg_per_s and (self.reduced or self.valves == self.trim):
+                if not still_s:
+                    self._changed_kg_per_s = self.course.kg_per_s
+                kg_per_s = max(kg_per_s, self._changed_kg_per_s / tuning.LATE_CHANGE_RATIO)
+            if kg_per_s * still_s < self.noise.division_kg:
                 self._refit()
 
     def move(self, valves: frozenset[Valve], *, sound: bool = True, blind: bool = False) -> None:
@@ -177,6 +181,7 @@ class Feed:
         self.previous = old
         self.course = Course(shows_s, old.at(shows_s), kg_per_s, error_kg, error_kg_per_s)
         self.predicted = self.unbent = self.course
+        self._changed_kg_per_s = kg_per_s
         self.reduced = valves < self.valves
         if self.opened_s is None:
             self.opened_s = now_s
@@ -266,7 +271,10 @@ class Feed:
         fit, predicted = self.trend.fit(), self.predicted
         if fit is None:
             return
-        if not self.fitted and fit.error_kg_per_s > predicted.error_kg_per_s:
+        unseen = (
+            self.reduced and self.trend.moved_kg < tuning.SEEN_DIVISIONS * self.noise.division_kg
+        )
+        if not self.fitted and (unseen or fit.error_kg_per_s > predicted.error_kg_per_s):
             # The readings give the level long before they give the flow.
             if self.reduced:
                 self.course = predicted._replace(

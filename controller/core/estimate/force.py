@@ -26,7 +26,9 @@ def force_seen(
     """As this scan's witnesses have it."""
     lack, owed, kpa = feed.history.lack, feed.learnt.owed, senses.pressure_kpa
     if lack and owed and lack.share > lack.allowed:
-        hidden_kg = lack.share * lack.owed_kg_per_s * (senses.now_s - feed.moved_s)
+        # All of it has been seen, so it needs none of the margin for a force that crept up.
+        fed_s = senses.now_s - feed.moved_s + feed.lag.late_s
+        hidden_kg = lack.share * lack.owed_kg_per_s * fed_s / tuning.FORCE_DOUBT_RATIO
         again = Owed(lack.owed_kg_per_s, kpa, lack.share, witnessed=True)
         force = _sized(feed, hidden_kg, again, target_kg)
         # A line may pass less than it did, and then the crew's word is all there is.

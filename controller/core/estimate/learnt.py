@@ -1,7 +1,7 @@
 """What a fill has found out about its stand's feeds and valves, and what it assumes until then."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from controller.core import tuning
@@ -41,6 +41,17 @@ class Learnt:
     def drift_kg_per_s(self) -> float:
         """The fastest steady drift that the proof weighing has room for."""
         return tuning.DRIFT_FLOW_SHARE * (self.full_kg_per_s or 0.0) / self.slowed
+
+    def starved(self) -> "Learnt":
+        """These flows were learnt at a pressure that may have been far too low."""
+        kg_per_s, more = self.trim_kg_per_s or 0.0, (tuning.STARVED_RATIO - 1) / 2
+        return replace(
+            self,
+            trim_kg_per_s=kg_per_s * (1 + more) or None,
+            trim_error_kg_per_s=self.trim_error_kg_per_s + kg_per_s * more,
+            coarse_kg_per_s=None,
+            least_kg_per_s=None,
+        )
 
     @property
     def headroom(self) -> float:

@@ -197,6 +197,8 @@ class Tank:
         if Incident.SPILL in incidents and before and not feed.learnt.least_kg_per_s:
             least_kg_per_s = before.most_kg_per_s * (1 + tuning.FLOW_WANDER_SHARE)
             feed.learnt = replace(feed.learnt, least_kg_per_s=least_kg_per_s, least_at_kpa=kpa)
+        if incidents and kpa is None and (gas := self.gas) and gas.heard.gas_kg < gas.low_kg:
+            feed.learnt = feed.learnt.starved()
         if owed is not None:
             feed.learnt = replace(feed.learnt, owed=owed)
 

@@ -96,6 +96,11 @@ class Trend:
     def span_s(self) -> float:
         return self._readings.span_s
 
+    @property
+    def moved_kg(self) -> float:
+        points = self._readings.points
+        return points[-1][1] - points[0][1] if points else 0.0
+
     def add(self, time_s: float, kg: float, changed: bool) -> None:
         noise, points, edges = self._noise, self._readings.points, self._edges.points
         if not points:

@@ -7,6 +7,7 @@ from controller.core import tuning
 from controller.core.estimate.feed import Feed, Sight
 from controller.core.monitors.view import Check, View
 from controller.core.settings import Valve
+from controller.core.states import RUNNING
 from controller.wording.phrase import Phrase
 
 
@@ -123,8 +124,10 @@ def slow_start(view: View, feed: Feed) -> Check | None:
 
 def frozen(view: View, feed: Feed) -> Check | None:
     """The least that has flowed under one reading."""
-    if not feed.valves or feed.opened_s is None:
+    if feed.opened_s is None:
         return None
+    if not feed.valves:
+        return _frozen_as_it_shut(view, feed)
     noise, time_s = feed.noise, feed.sights[-1].time_s
     still_s = time_s - max(feed.changed_s, feed.opened_s + feed.lag.late_s)
     if still_s <= max(tuning.FROZEN_S, tuning.FROZEN_REFRESHES * view.senses.wild.refresh_s):
@@ -139,6 +142,18 @@ def frozen(view: View, feed: Feed) -> Check | None:
         noise.sticks_kg, tuning.FROZEN_BANDS * noise.band_kg, noise.division_kg + swing_kg
     )
     return Check(kg_per_s * still_s, limit_kg)
+
+
+def _frozen_as_it_shut(view: View, feed: Feed) -> Check | None:
+    """After another stop, the weighing would take such a reading for the load."""
+    stopped = (
+        view.demand.state not in RUNNING and view.tank.stalled_s < feed.moved_s - tuning.STALL_S
+    )
+    if not (stopped and feed.previous.firm and feed.changed_s < feed.visible_s < view.senses.now_s):
+        return None
+    ended_s = feed.moved_s + max(feed.lag.middle_s - feed.lag.error_s, 0.0)
+    flowed_kg = feed.previous.least_kg_per_s * (ended_s - feed.changed_s)
+    return Check(flowed_kg, feed.noise.sticks_kg + feed.noise.band_kg)
 
 
 def no_flow(view: View, feed: Feed) -> Check | None:

@@ -17,13 +17,16 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
     fed, reckoned, hidden_kg = settled
     doser, unseen_kg = _doser(run.feed, run, drifted=not fed), 0.0
     kg_per_s, lacking_kg = doser.kg_per_s, 0.0
+    blind_kg = 0.0  # the most that pulses have passed since the reading last changed
     for more_pulses in reversed(range(run.recipe.max_top_ups)):
         # Were the scale frozen, this much would still be within tolerance, and would show it.
         safe_kg = max(run.short_kg - hidden_kg, -tuning.PULSE_SHOWS_TOLERANCES * spare_kg)
         safe_kg += tuning.SPENT_TOLERANCES * spare_kg
         wanted_kg = min(run.short_kg, safe_kg)
         pulse_s = doser.plan_s(wanted_kg, spare_kg, _grain_kg(run), more_pulses)
-        if pulse_s is None:
+        # The doser learns from a frozen scale that its pulses are far too short.
+        blind_room_kg = run.short_kg + tuning.SPENT_TOLERANCES * spare_kg - blind_kg
+        if pulse_s is None or (blind_kg and kg_per_s * pulse_s > blind_room_kg):
             break
         # A drift passes for a valve that opens late, and each pulse would make it up.
         if lacking_kg > tuning.LACKING_TOLERANCES * spare_kg and not noise.windy:
@@ -41,8 +44,9 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
         run.say(f"top-up of {pulse_s:.2f} s passed {expected_kg - missing_kg:.4f} kg")
         if run.senses.scale_changed_s < began_s:
             unseen_kg += max(expected_kg - doser.error_kg(pulse_s) / 2, 0.0)
+            blind_kg += kg_per_s * pulse_s
         else:
-            hidden_kg = unseen_kg = 0.0
+            hidden_kg = unseen_kg = blind_kg = 0.0
         # What is missing counts twice, since the next pulse is lengthened for it.
         hidden_kg += max(2 * missing_kg + 2 * sd_kg, 0.0) if stood_still(run) else 0.0
         allowed_kg = doser.error_kg(pulse_s) + max(2 * noise.scatter_kg, noise.band_kg / 2)
@@ -51,6 +55,13 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
         sd_kg = math.hypot(books.weighed.sd_kg, noise.weighing_sd_kg)
         doser.learn(pulse_s, expected_kg - missing_kg, sd_kg)
     run.set_valves(ALL_SHUT, isolation=False)
+    if (
+        run.short_kg > run.recipe.tolerance_kg
+        and (blind_kg or settled.hidden_kg)
+        and stood_still(run)
+    ):
+        # A load is not called short on a reading that has stood while liquid was sent.
+        yield from run.once(passed=Passed(0.0, 0.0, 0.0, 0.0, run.short_kg + noise.sticks_kg))
     yield from look_for_leak(run, reckoned)
 
 
