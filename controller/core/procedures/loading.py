@@ -119,12 +119,14 @@ def _is_far_short(run: Run, hidden_kg: float) -> bool:
 def _feed(run: Run, pause_kg: float = math.inf) -> Steps[Guess | None]:
     """Run the feeds that there is room for. Returns where they ended, if any ran."""
     feed, learnt = run.feed, run.feed.learnt
-    if not _has_room(run, learnt.trim_kg_per_s, pause_kg):
+    two_feeds, trim_kg_per_s = feed.full != feed.trim, learnt.trim_kg_per_s
+    coarse = two_feeds and _has_room(run, learnt.coarse_kg_per_s, pause_kg)
+    # A slow start measures a fine feed that is poorly known, and may then find room for it.
+    known = trim_kg_per_s and learnt.trim_error_kg_per_s < tuning.FIRM_SHARE * trim_kg_per_s
+    if not ((coarse and not known) or _has_room(run, trim_kg_per_s, pause_kg)):
         if run.books.memo.stuck_kg_per_s:
             yield from _prove_feed_valves(run)
         return None
-    two_feeds = feed.full != feed.trim
-    coarse = two_feeds and _has_room(run, learnt.coarse_kg_per_s, pause_kg)
     yield from _prove_feed_valves(run)
     began_s = run.senses.now_s
     yield from run.enter(State.COARSE if coarse or not two_feeds else State.FINE)
