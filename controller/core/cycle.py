@@ -116,6 +116,8 @@ class Cycle:
         tank.take(sound=not (books.upset or held))
         view.running_s = senses.now_s - self._run_began_s
         view.stalled = AlarmCode.SCAN_OVERRUN in host
+        if view.stalled:
+            view.overran_s = senses.now_s
         view.supply_low = AlarmCode.SUPPLY_LOW in self._conditions
         checks = checks + check_fill(view)
         keep_worst(self.margins, checks)

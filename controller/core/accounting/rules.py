@@ -203,7 +203,9 @@ def after_step(reckoning: Reckoning, feed: Feed) -> tuple[Reckoning, Jump]:
         min(seen.time_s - seen.changed_s, tuning.BRIDGE_FLOW_S), seen.time_s - seen.before_s
     )
     flowed_kg, jump_kg = kg_per_s * gap_s, seen.load_kg - seen.before_kg
-    jump = Jump(seen, jump_kg - flowed_kg, (band_kg + flowed_kg) / 2, band_kg)
+    # Over an outage, the flow may have ended at any time.
+    likely_kg = flowed_kg / 2 if gap_s > tuning.SLOWEST_PERIOD_S else flowed_kg
+    jump = Jump(seen, jump_kg - likely_kg, (band_kg + flowed_kg) / 2, band_kg)
     # A step that takes seconds has bent the course by the time that it is seen.
     bent_kg = feed.bent_kg
     if feed.valves and not feed.reduced and len(feed.anchors) < tuning.FEWEST_POINTS:

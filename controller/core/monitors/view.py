@@ -1,5 +1,6 @@
 """What a monitor may read, and what it gives back."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -41,6 +42,7 @@ class View:
     demand: Demand  # the last
     running_s: float = 0.0  # since Start or Resume
     stalled: bool = False  # this scan came late
+    overran_s: float = -math.inf  # when one last did
     supply_low: bool = False  # that alarm stands
 
     @property

@@ -146,9 +146,7 @@ def frozen(view: View, feed: Feed) -> Check | None:
 
 def _frozen_as_it_shut(view: View, feed: Feed) -> Check | None:
     """After another stop, the weighing would take such a reading for the load."""
-    stopped = (
-        view.demand.state not in RUNNING and view.tank.stalled_s < feed.moved_s - tuning.STALL_S
-    )
+    stopped = view.demand.state not in RUNNING and view.overran_s < feed.moved_s - tuning.STALL_S
     if not (stopped and feed.previous.firm and feed.changed_s < feed.visible_s < view.senses.now_s):
         return None
     ended_s = feed.moved_s + max(feed.lag.middle_s - feed.lag.error_s, 0.0)
