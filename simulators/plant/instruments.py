@@ -50,7 +50,8 @@ class Scale:
         self._played = rng.randrange(len(spec.recording.times_s)) if spec.recording else 0
         self._in_transit: deque[tuple[float, float, float]] = deque()
         self._zero_kg = self._tare_kg = 0.0
-        self._held_kg = shown_kg = round(round(load_kg / spec.division_kg) * spec.division_kg, 6)
+        steps = round(load_kg * (1 + spec.span_error) / spec.division_kg)
+        self._held_kg = shown_kg = round(steps * spec.division_kg, 6)
         self.display = ScaleDisplay(0, 0.0, shown_kg, shown_kg, True, False, False)
 
     def follow(self, time_s: float, dt_s: float, load_kg: float, flowing: bool) -> None:
