@@ -17,7 +17,7 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
     fed, reckoned, hidden_kg = settled
     doser, unseen_kg = _doser(run.feed, run, drifted=not fed), 0.0
     kg_per_s, lacking_kg = doser.kg_per_s, 0.0
-    blind_kg = 0.0  # the most that pulses have passed since the reading last changed
+    blind_kg = hidden_kg  # the most that has passed since the reading last changed
     for more_pulses in reversed(range(run.recipe.max_top_ups)):
         # Were the scale frozen, this much would still be within tolerance, and would show it.
         safe_kg = max(run.short_kg - hidden_kg, -tuning.PULSE_SHOWS_TOLERANCES * spare_kg)
@@ -55,11 +55,7 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
         sd_kg = math.hypot(books.weighed.sd_kg, noise.weighing_sd_kg)
         doser.learn(pulse_s, expected_kg - missing_kg, sd_kg)
     run.set_valves(ALL_SHUT, isolation=False)
-    if (
-        run.short_kg > run.recipe.tolerance_kg
-        and (blind_kg or settled.hidden_kg)
-        and stood_still(run)
-    ):
+    if run.short_kg > run.recipe.tolerance_kg and blind_kg and stood_still(run):
         # A load is not called short on a reading that has stood while liquid was sent.
         yield from run.once(passed=Passed(0.0, 0.0, 0.0, 0.0, run.short_kg + noise.sticks_kg))
     yield from look_for_leak(run, reckoned)
