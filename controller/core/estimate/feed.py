@@ -55,7 +55,8 @@ class Feed:
         self._stand = stand = senses.stand
         self._target_kg = target_kg
         self.noise = noise
-        self.learnt = learnt
+        self.learnt = self._given = learnt
+        self._unlagged = (-math.inf, learnt)  # when the lag was last learnt, and what went before
         self.lag = lag_of(stand, learnt)
         self.trim = trim_valves(stand)
         self.full = self.trim | {Valve.COARSE}
@@ -161,6 +162,11 @@ class Feed:
             self.course = self.predicted
         elif sound:
             self._learn_flow()
+        learnt_s, before = self._unlagged
+        if not sound and now_s - learnt_s < tuning.ANCHOR_AGE_S:
+            # The fault may have been in the fit that gave it.
+            self.learnt = replace(self.learnt, lag_s=before.lag_s, lag_error_s=before.lag_error_s)
+            self.lag = lag_of(self._stand, self.learnt)
         if self.valves == self.full:
             self.learnt = self.history.kept_in(self.learnt, sound=sound)
             if self.history.limit and (least_kg_per_s := self.learnt.least_kg_per_s):
@@ -192,6 +198,17 @@ class Feed:
         self.anchor, self._anchored_s = None, -math.inf
         if valves:
             self.anchors.clear()
+
+    def fell_short(self) -> None:
+        """A weighing shows that the flow failed, so a lower one that it taught is forgotten."""
+        given = self._given
+        if (given.trim_kg_per_s or 0.0) > (self.learnt.trim_kg_per_s or 0.0):
+            self.learnt = replace(
+                self.learnt,
+                trim_kg_per_s=given.trim_kg_per_s,
+                trim_error_kg_per_s=given.trim_error_kg_per_s,
+                slowed=given.slowed,
+            )
 
     def expected_flow(
         self, valves: frozenset[Valve], *, drifted: bool = True
@@ -342,6 +359,7 @@ class Feed:
         better = self.learnt.lag_s is None or error_s < self.learnt.lag_error_s
         if error_s < longest_s / 2 and -thrust_s - error_s < lag_s < 2 * longest_s:
             if self.valves == self.full or better:
+                self._unlagged = (self._senses.now_s, self.learnt)
                 self.learnt = replace(self.learnt, lag_s=lag_s, lag_error_s=error_s)
                 self.lag = lag_of(stand, self.learnt)
             self._place_start(lag_s)

@@ -138,6 +138,8 @@ class Tank:
         if incidents:
             if not _DISTURBING.isdisjoint(incidents):
                 self.standstill.disturb(senses.stand.scale_delay_s)
+            if Incident.NO_FLOW in incidents and self.feed and not self.feed.valves:
+                self.feed.fell_short()
             if Incident.LATE_STOP in incidents:
                 self.stalled_s = senses.now_s
         if segment is not self.segment:

@@ -118,6 +118,8 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (8502139, "hose_burst"),  # which the gas shows before a slow scale does
         (8700899, "scale_frozen"),  # in a fine feed that a coarse scale has hardly seen
         (8703107, "scale_frozen"),  # just as something else stops the feed
+        (11009444, "scale_zeroed"),  # in the fit that gives the lag
+        (11012137, "supply_short"),  # in a long top-up, which teaches too low a flow
         (11011028, "scale_frozen"),  # through all of the fine feed
         (8800901, "gas_supply_lost"),  # with no transmitter, so that the flow is learnt too low
         (8800940, "scale_frozen"),  # in the top-ups of a slow valve
