@@ -128,7 +128,8 @@ HAZARDS = (
         ),
         "**These can overfill:** a force that takes over a minute to pass the tolerance and 3 kg, "
         "and one with no transmitter. In the first two minutes of feed and the last half minute, "
-        "so can a force of under twice that size, and a tank that binds",
+        "so can a tank that binds, and a force that does not reach twice that size in 10 s. "
+        "Less is seen if the tank was under pressure before Start",
     ),
     Hazard(
         "The weight drifts: rain, ice or a failing load cell",
@@ -159,9 +160,9 @@ HAZARDS = (
             "test_a_split_hose_is_a_spill",
             "test_a_small_burst_in_fine_feed_is_not_learnt_as_the_flow",
         ),
-        "A rise under 15 % (5 % on a full-size reference stand), and a split in the first or last "
-        "half minute of coarse feed or after it, can leave a short load that is called good. A "
-        "flow that is raised during a hold is held as a split",
+        "A rise under 15 % (5 % on the reference stand, after two minutes of feed), and a "
+        "split in the first or last half minute of coarse feed or after it, can leave a short "
+        "load that is called good. A flow that is raised during a hold is held as a split",
     ),
     Hazard(
         "A hose leaks from the start",
