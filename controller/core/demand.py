@@ -30,6 +30,7 @@ class Weigh(NamedTuple):
     window_s: float
     reckoned: Guess | None = None  # the load by dead reckoning, to resolve a coarse scale
     to_go_s: float = 0.0  # after a proof, for which a drift that it let pass would go on
+    drifted_kg: float = 0.0  # the loss that earlier proofs let pass, at their best guess
 
 
 WATCHING = Weigh(Purpose.WATCH, 0.0)

@@ -49,6 +49,7 @@ MEANINGS: dict[str | tuple[str, str], tuple[AlarmCode | Incident, ...]] = {
     "owed_flow": (_A.FORCE_ON_TANK, _I.FORCE),
     "displacement": (_A.FORCE_ON_TANK, _I.FORCE),
     ("displacement", "gas"): (_A.GAS_IMPLAUSIBLE, _I.GAS_WRONG),
+    ("displacement", "frozen"): (_A.SCALE_FROZEN, _I.FROZEN),
     ("displacement", "spill"): (_A.HIGH_FLOW, _I.SPILL),
     "second_witness": (_A.WITNESS_DISAGREES, _I.DISAGREED),
     "no_rise": (_A.GAS_LEAK,),

@@ -105,6 +105,7 @@ DRIFT_FLOW_SHARE = 0.025  # of the first coarse flow: such a drift may also begi
 DRIFT_TOLERANCES = 0.5  # may go to that in the last feed, before it is stopped for a second proof
 LACKING_TOLERANCES = 0.25  # and this much in the top-ups
 TOP_UP_RESTS = 8.0  # the top-ups take about this many times as long as the tank to come to rest
+PROOF_LEAST_TOLERANCES = 0.35  # is left to a later proof, or a creeping cell could never pass it
 PROOF_SD = 2.0  # of the slope, added to it for the most that may have gone unseen
 PROOF_SURE_SD = 3.5  # the same to end the watch early, since it is looked at again and again
 PROOF_SUSPECT_SD = 1.2  # a slope that stands out by more prolongs the watch
@@ -235,6 +236,7 @@ RECOVERY_S = 60.0  # for a regulator to make up its droop in a large tank
 GAS_SLACK_S = 2.0  # of flow, by which the gas may be out of step with the load
 BLIND_BANDS = 3.0  # liquid that the gas shows, and a still scale does not
 ESTIMATE_DOUBT_SHARE = 0.5  # of estimated gas may be wrong
+OVERPRESSED_RATIO = 2.0  # on that estimate: what a tank at its relief valve's pressure may hold
 OWN_RATIO_SHARE = 0.1  # of the load: enough to give a segment its own ratio of gas to liquid
 
 # --- Flow and lag --------------------------------------------------------------------------------

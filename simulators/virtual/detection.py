@@ -26,6 +26,7 @@ _ANY_TIME_LIMITS, _ANY_TIME_S = (
 )  # so large and quick a force need not come in the steady feed
 _STEP_TOLERANCES, _STEP_FLOW_S = 3.0, 1.0  # one that comes at once shows in the weight alone
 _DRIFT_SHARE = 0.02
+_DRIFT_REST_S = 15.0  # a drift shows only at rest, so it must outlast the flow by this
 _WITNESS_TOLERANCES = 2.0
 
 _GAS = {K.GAS_METER_GAIN, K.GAS_METER_FROZEN, K.GAS_LEAK, K.TRANSMITTER_FROZEN, K.REGULATOR_RUNAWAY}
@@ -58,7 +59,7 @@ def strike_of(fault: Fault, plant: Plant, fed_s: float) -> Strike:
     return Strike(fault, plant.time_s, max(fed_s - lag_s, 0.0), left_s, plant.stage_kg)
 
 
-def below_limits(setup: Setup, strikes: Sequence[Strike]) -> str | None:
+def below_limits(setup: Setup, strikes: Sequence[Strike], drifted_at_rest_s: float) -> str | None:
     """Why no alarm can be promised, if that is so."""
     reasons = [reason for strike in strikes if (reason := _alone(setup, strike))]
     if reasons or len(strikes) < 2:
@@ -69,6 +70,8 @@ def below_limits(setup: Setup, strikes: Sequence[Strike]) -> str | None:
             return "a fault that misleads the scale, while another takes its witness away"
         if kind is K.VALVE_STUCK_OPEN and beside in _MISLEADS | _BLINDS | _DEAF:
             return "a stuck valve, while another fault hides it"
+        if kind is K.SCALE_DRIFT and drifted_at_rest_s < _DRIFT_REST_S:
+            return "a drift that was mended in a hold for another fault, before it could show"
     return None
 
 

@@ -49,6 +49,9 @@ class Absence(NamedTuple):
     opened: bool = False  # the transmitter shows that the tank has been let down, as for a refill
     seeps: bool = False  # one valve stood between a pushed tank and the stage
     copied_kg: float = 0.0  # for a backup's checkpoint, the whole load
+    since_tare_kg: float | None = (
+        None  # if it reads less than the tank weighs empty: how far below 0
+    )
 
     def as_left(self, reckoned_kg: float) -> bool:
         """The weight is what it should be, which no refill would bring about but by chance."""
@@ -109,6 +112,9 @@ def absence_of(left: Left, now: Weighing, senses: Senses, recipe: Recipe, tank: 
     spent = tuning.PRESSURE_CHANGE_RATIO if by_hand or left.pressurising else tuning.COOLING_SHARE
     litres = _counted_l(left, senses)
     vented_kg = fall * (tuning.PRESSURE_CHANGE_RATIO * ullage_kg + hose_kg)
+    under_empty = (
+        now.scale_kg < tuning.TARED_SHARE * stand.empty_kg - tank.noise.band_kg < left.scale_kg
+    )
     return Absence(
         lost_kg=left.scale_kg - now.scale_kg,
         slack_kg=tank.noise.band_kg,
@@ -121,6 +127,7 @@ def absence_of(left: Left, now: Weighing, senses: Senses, recipe: Recipe, tank: 
         opened=opened,
         seeps=left.pushed and not stand.isolated,
         copied_kg=(recipe.target_kg + recipe.tolerance_kg) * left.copied,
+        since_tare_kg=max(-now.scale_kg, 0.0) if under_empty else None,
     )
 
 

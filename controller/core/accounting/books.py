@@ -9,7 +9,7 @@ from controller.core.accounting import rules
 from controller.core.accounting.absence import Absence
 from controller.core.accounting.ledger import Ledger
 from controller.core.accounting.memo import Memo
-from controller.core.accounting.reckoner import Reckoner
+from controller.core.accounting.reckoner import Reckoner, Standing
 from controller.core.accounting.reckoning import Finding, Reckoning, Upset
 from controller.core.alarm_table import AlarmCode, Conditions
 from controller.core.demand import Act, Demand, Guess, Purpose, Weigh, can_flow
@@ -42,6 +42,7 @@ class Books:
         self._reckoner = Reckoner(senses, tank)
         self._demand = Demand(State.ARMED)
         self._frozen = False
+        self._standing: Standing | None = None
 
     @property
     def is_open(self) -> bool:
@@ -140,7 +141,11 @@ class Books:
             booked = self.ledger.booked
             drift_kg = kg_per_s * self.unproved_s + (booked.unseen_drift_kg or 0.0)
             self.ledger.booked = replace(booked, unseen_drift_kg=drift_kg)
+            if proof := tank.standstill.last_try:
+                self.memo.drifted_kg += proof.loss_kg_per_s * self.unproved_s
             self.memo.proved_s = self.metering_s
+        if self._standing and self._senses.scale_changed_s > self._standing.at_s:
+            self._book_thaw(self._standing)
 
     def follow(self, demand: Demand, incidents: Set[Incident]) -> None:
         """`demand` is what the gate let through."""
@@ -171,7 +176,7 @@ class Books:
         if before.state in RUNNING and demand.state not in RUNNING:
             memo.stop_kpa = self._senses.pressure_kpa
             if feed is not None:
-                memo.unweighed_s = self._senses.now_s - feed.began_s
+                memo.unweighed_s = self._senses.now_s - max(feed.began_s, self._tank.weighed_s)
                 if feed.valves and Incident.LATE_STOP in incidents:
                     self._reckoner.late_kg = feed.course.kg_per_s * self._stand.watchdog_s
 
@@ -186,7 +191,9 @@ class Books:
         if (fixed := self._reckoner.fixed) is None or fixed.upset != Upset.LEAK:
             self.memo.unproven_s += metered.metering_s - booked.metering_s
         if fixed and fixed.upset in (Upset.STUCK, Upset.STUCK_UNSEEN):
-            self.memo.stuck_kg = max(metered.delivered_kg - fixed.low_kg, 0.0)
+            # A leak that passes for a stuck valve was in the feed's flow before the shut, too.
+            sound_kg = max(self.memo.sound_kg, booked.delivered_kg)
+            self.memo.stuck_kg = max(metered.delivered_kg - min(fixed.low_kg, sound_kg), 0.0)
         self.ledger.close(metered)
         self._reckoner = Reckoner(self._senses, self._tank)
         self.opened_s, self.memo.vented = None, False
@@ -236,6 +243,15 @@ class Books:
             if self._reckoner.book(incident, feed, self.memo, can_flow=open_line):
                 self.settled = None
 
+    def _book_thaw(self, then: Standing) -> None:
+        """The reading that closed the last segment has changed for the first time."""
+        senses, tank, self._standing = self._senses, self._tank, None
+        lost_kg = then.scale_kg - senses.scale_kg
+        lost_kg += (senses.total_l - then.total_l) * tank.gas_kg_per_l
+        if not self.is_open and tank.noise.band_kg < lost_kg < then.most_kg + tank.noise.band_kg:
+            self.settled = self.ledger.booked = rules.perhaps_more(self.ledger.booked, lost_kg)
+            self._notices[AlarmCode.UNEXPLAINED_LOSS] = Phrase("gone_meanwhile", kg=lost_kg)
+
     def _book_leak(self) -> None:
         """Or a gain in weight, which is a leak with the other sign."""
         tank, memo, ledger, stand = self._tank, self.memo, self.ledger, self._stand
@@ -258,22 +274,37 @@ class Books:
         # A gain after an upset is the force that was seen to begin, and is booked already.
         if reckoning.upset == Upset.LEAK or (self.upset and (seeps or kg_per_s < 0)):
             return
-        if reckoning.upset in (Upset.STUCK, Upset.STUCK_UNSEEN) and tank.feed:
-            reckoning = rules.no_more_than(reckoning, tank.feed.load_kg + tank.noise.band_kg)
-        unseen_s = memo.unweighed_s
+        if tank.feed and kg_per_s > 0 and reckoning.upset != Upset.FORCE:
+            lost_kg = tank.feed.load_kg + tank.noise.band_kg
+            stuck = reckoning.upset in (Upset.STUCK, Upset.STUCK_UNSEEN)
+            if stuck or (reckoning.upset == Upset.NONE and reckoning.likely_kg > lost_kg):
+                reckoning = rules.no_more_than(reckoning, lost_kg)
+        unseen_s = self._leaked_s(kg_per_s, slow)
         if slow:
-            unseen_s, memo.proved_s = self.unproved_s, self.metering_s
-        elif tank.feed is not None and self._demand.state in RUNNING:
-            unseen_s = now_s - max(tank.feed.began_s, tank.weighed_s)
-        # So fast a leak stops the feed as it begins, and none can have outrun the flow.
-        share = abs(kg_per_s) / (tank.fastest_seen_kg_per_s or math.inf)
-        if share > (tuning.SEEN_LEAK_SHARE if self.upset else 1.0):
-            unseen_s = min(unseen_s, tuning.FLOW_WINDOW_S / max(share, 1.0))
+            memo.proved_s = self.metering_s
         reckoning = rules.after_leak(reckoning, kg_per_s, unseen_s, not seeps)
         if kg_per_s > 0 and tank.feed and can_flow(stand, self._demand):
             reckoning = rules.running_on(reckoning, tank.feed.load_kg + kg_per_s * tank.resting_s)
         self._reckoner.fixed = reckoning
         self.settled = None if seeps else self._account(None)[0]
+
+    def _leaked_s(self, kg_per_s: float, slow: bool) -> float:
+        """Since the last weighing that would have shown such a leak, or the flow that would."""
+        tank, memo, now_s = self._tank, self.memo, self._senses.now_s
+        feed, survey_s = tank.feed, self._recipe.leak_check_s
+        unseen_s = memo.unweighed_s
+        if slow:
+            unseen_s = self.unproved_s + max(memo.drifted_kg / kg_per_s, 0.0) if kg_per_s else 0.0
+            if self.opened_s and abs(kg_per_s) * survey_s > tuning.STEP_BANDS * tank.noise.band_kg:
+                unseen_s = min(unseen_s, now_s - self.opened_s)
+        elif feed is not None and self._demand.state in RUNNING:
+            unseen_s = now_s - max(feed.began_s, tank.weighed_s)
+        # So fast a leak stops the feed as it begins, and none can have outrun the flow.
+        share = abs(kg_per_s) / (tank.fastest_seen_kg_per_s or math.inf)
+        seen = min(tuning.SEEN_LEAK_SHARE, feed.history.limit or 1.0 if feed else 1.0)
+        if share > (seen if self.upset else 1.0):
+            unseen_s = min(unseen_s, tuning.FLOW_WINDOW_S / max(share, 1.0))
+        return unseen_s
 
     def _reopen_for_seepage(self) -> None:
         """All that the tank has lost since it was last weighed may have been loaded."""
@@ -316,6 +347,7 @@ class Books:
                 self.dispute = self.weighed.kg, finding.load_kg
             self.settled = metered
             if finding.weighed and self._senses.gas.good:
+                self._standing = self._reckoner.standing(weighing, finding)
                 self.close()
         elif finding.weighed:
             self.settled = metered
@@ -337,6 +369,8 @@ class Books:
         if finding.weighed and gas:
             if reckoning.upset == Upset.STUCK_UNSEEN and not memo.vented:
                 finding = rules.after_lifting(finding, before_kg, gas.displaced_kg)
+            if reckoning.upset == Upset.SAG and (model := self._tank.displacement):
+                finding = rules.after_false_sag(finding, reckoning, model.stopped_kg or 0.0)
             from_kpa, to_kpa = memo.stop_kpa, senses.pressure_kpa
             if memo.vented and (from_kpa is None or to_kpa is None):
                 from_kpa, to_kpa = self._recipe.pressure_kpa_gauge, 0.0

@@ -56,9 +56,17 @@ class Ledger:
             return booked
         baseline = self.resolved or segment.baseline
         terms = segment.mark(finding.load_kg - self.overstated_kg, total_l)
-        scale_kg, gas_kg, estimated_kg = terms.scale_loss_kg, terms.gas_kg, 0.0
+        scale_kg, gas_kg = terms.scale_loss_kg, terms.gas_kg
+        estimated_kg = doubt_kg = 0.0
         if trusted := self.distrust_from or unmetered_from:
             estimated_kg = self._gas_per_loss(trusted) * max(scale_kg - trusted.scale_loss_kg, 0.0)
+            doubt_kg = tuning.ESTIMATE_DOUBT_SHARE * estimated_kg
+            if not self._stand.has_transmitter:
+                # The meter may be right, and the pressure too high.
+                counted_kg = (gas_kg - trusted.gas_kg) * (1 + tuning.METER_LIMIT_SHARE)
+                most_kg = min(counted_kg, tuning.OVERPRESSED_RATIO * estimated_kg)
+                more_kg = max(most_kg - estimated_kg - doubt_kg, 0.0) / 2
+                estimated_kg, doubt_kg = estimated_kg + more_kg, doubt_kg + more_kg
             gas_kg = trusted.gas_kg + estimated_kg
         change_kpa = booked.pressure_change_kpa
         if end and end.pressure_kpa is not None and baseline.pressure_kpa is not None:
@@ -72,9 +80,7 @@ class Ledger:
             gas_kg=booked.gas_kg + gas_kg,
             standard_litres=booked.standard_litres + gas_kg / self._gas_kg_per_l,
             estimated_gas_kg=booked.estimated_gas_kg + estimated_kg,
-            doubt_kg=booked.doubt_kg
-            + finding.doubt_kg
-            + tuning.ESTIMATE_DOUBT_SHARE * estimated_kg,
+            doubt_kg=booked.doubt_kg + finding.doubt_kg + doubt_kg,
             segments=booked.segments + 1,
             weighing_sd_kg=math.hypot(
                 booked.weighing_sd_kg, baseline.sd_kg, (end or baseline).sd_kg

@@ -64,6 +64,9 @@ def after_absence(
     if gone_kg := absence.gone_by_gas_kg:
         top_kg = reckoning.high_kg + gone_kg
         return after_disagreement(reckoning, reckoning.low_kg, top_kg), gone_kg
+    if (since_kg := absence.since_tare_kg) is not None:
+        more_kg = max(reckoning.low_kg + since_kg - reckoning.likely_kg - reckoning.spread_kg, 0.0)
+        return replace(widened(reckoning, more_kg), upset=Upset.STEP), 0.0
     past = seen_kg > reckoning.high_kg + tuning.STEP_BANDS * absence.slack_kg
     return reckoning, absence.gone_by_scale_kg if past else 0.0
 
@@ -71,12 +74,17 @@ def after_absence(
 def after_absence_at_rest(booked: Metered, absence: Absence) -> tuple[Metered, float]:
     """The same with no segment open."""
     gone_kg = absence.gone_by_gas_kg or absence.gone_by_scale_kg
+    return perhaps_more(booked, gone_kg), gone_kg
+
+
+def perhaps_more(booked: Metered, kg: float) -> Metered:
+    """Up to this much more is in the stage than was booked, or less if it is negative."""
     return replace(
         booked,
-        delivered_kg=booked.delivered_kg + gone_kg / 2,
-        scale_kg=booked.scale_kg + gone_kg / 2,
-        doubt_kg=booked.doubt_kg + gone_kg / 2,
-    ), gone_kg
+        delivered_kg=booked.delivered_kg + kg / 2,
+        scale_kg=booked.scale_kg + kg / 2,
+        doubt_kg=booked.doubt_kg + abs(kg) / 2,
+    )
 
 
 def after_spill(reckoning: Reckoning, sound_kg: float) -> Reckoning:
@@ -88,6 +96,14 @@ def after_sag(feed: Feed, now_s: float) -> Reckoning:
     anchor = feed.anchor or feed.course
     ran_on_kg = feed.load_kg + feed.noise.band_kg + tuning.MOVING_S * anchor.kg_per_s
     return replace(along(feed, anchor, now_s), upset=Upset.SAG, ran_on_kg=ran_on_kg)
+
+
+def after_false_sag(finding: Finding, reckoning: Reckoning, by_gas_kg: float) -> Finding:
+    """If the gas has made way for most of what is missing, a weight came on and the feed ran on."""
+    if by_gas_kg < (reckoning.likely_kg - finding.load_kg) / 2 or finding.doubt_kg:
+        return finding
+    half_kg = max(reckoning.likely_kg + reckoning.spread_kg - finding.load_kg, 0.0) / 2
+    return Finding(finding.load_kg + half_kg, half_kg, weighed=True)
 
 
 def after_stuck(feed: Feed, now_s: float, stuck_kg_per_s: float) -> Reckoning:
@@ -141,13 +157,7 @@ def after_leak(reckoning: Reckoning, kg_per_s: float, unseen_s: float, isolated:
 
 def after_earlier_leak(booked: Metered, lost_kg: float) -> Metered:
     """The leak check of a resumed fill has found what its last weighing was too short for."""
-    half_kg = tuning.HALF_LEAK_SHARE * lost_kg
-    return replace(
-        booked,
-        delivered_kg=booked.delivered_kg - half_kg,
-        scale_kg=booked.scale_kg - half_kg,
-        doubt_kg=booked.doubt_kg + abs(half_kg),
-    )
+    return perhaps_more(booked, -2 * tuning.HALF_LEAK_SHARE * lost_kg)
 
 
 def after_force(reckoning: Reckoning, hidden_kg: float, untried_kg: float = 0.0) -> Reckoning:

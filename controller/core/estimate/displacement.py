@@ -82,6 +82,7 @@ class Displacement:
         self.hidden_kg = 0.0  # the gas has made way for this much more than the scale shows
         self.limit_kg = math.inf
         self.gas_at_fault = False  # the weight has kept its course
+        self.stopped_kg: float | None = None  # the same miss, of a tank at rest after a fault
         self.owed: Owed | None = None  # the flow by the gas, once the miss is past its limit
 
     @property
@@ -91,7 +92,10 @@ class Displacement:
     def take(self, feed: Feed, sound: bool) -> None:
         senses, self.fresh = self._senses, False
         block = self._blocks.take([(seen.time_s, seen.load_kg) for seen in feed.sights])
-        if block is None or not sound or (block.kpa is None) == senses.stand.has_transmitter:
+        if block is None or (block.kpa is None) == senses.stand.has_transmitter:
+            return
+        if not sound:
+            self._audit(block, feed)
             return
         seen = self._see(block, feed)
         if feed.opened_s is not None and feed.moved_s != self._moved_s:
@@ -111,6 +115,16 @@ class Displacement:
             if feed.valves and recent[0].block.time_s > feed.visible_s + tuning.BLOCK_S:
                 self._compare(recent, feed)
             self._learn(seen, feed)
+
+    def _audit(self, block: Block, feed: Feed) -> None:
+        """After a stop nothing more is learnt, but what was known before it still tells."""
+        before_s = feed.moved_s - tuning.FORCE_SPANS_S[0]
+        belief = next((b for b in self._beliefs if b.time_s > before_s), None)
+        if feed.valves or belief is None or block.kpa is None:
+            return
+        seen = self._see(block, feed)
+        if block.time_s > feed.moved_s + feed.lag.late_s:
+            self.stopped_kg = float(seen.shapes @ belief.sizes) - seen.excess_kg
 
     def _prior_sds(self, vapour: float) -> list[float]:
         """Of the size of each shape, in the order of `_see`."""

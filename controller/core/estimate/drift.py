@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from controller.core import tuning
+from controller.core.demand import Weigh
 from controller.core.physics import ATMOSPHERE_KPA
 from controller.core.sensing.noise import Noise
 from controller.core.sensing.weighing import Weighing
@@ -60,10 +61,14 @@ def watched(over: Weighing, noise: Noise, stand: Stand, before_kpa: float | None
     return Drift(over, explained_kg + 2 * unmeasured_kg, gas)
 
 
-def proves(over: Weighing, noise: Noise, fed_s: float, to_go_s: float = 0.0) -> bool:
-    """Whether this watch, after `fed_s` of metering, has shown all that is worth waiting for."""
-    span_s, loss_kg = over.span_s, abs(over.loss_kg)
-    allowed_kg = tuning.SPENT_TOLERANCES * noise.tolerance_kg * span_s / (fed_s + span_s + to_go_s)
+def proves(over: Weighing, noise: Noise, wanted: Weigh) -> bool:
+    """Whether this watch has shown all that is worth waiting for."""
+    span_s, loss_kg, fed_s = over.span_s, abs(over.loss_kg), wanted.window_s
+    # All the proofs of a fill share one tolerance.
+    spent_kg = abs(wanted.drifted_kg) if wanted.drifted_kg * over.loss_kg > 0 else 0.0
+    left_kg = tuning.SPENT_TOLERANCES * noise.tolerance_kg - spent_kg
+    left_kg = max(left_kg, tuning.PROOF_LEAST_TOLERANCES * noise.tolerance_kg)
+    allowed_kg = left_kg * span_s / (fed_s + span_s + wanted.to_go_s)
     if most_kg_per_s(over, noise, tuning.PROOF_SURE_SD) * span_s <= allowed_kg:
         return True
     # A draught or a coarse division may leave it open for ever. Then it ends unless it is suspect.
@@ -71,7 +76,8 @@ def proves(over: Weighing, noise: Noise, fed_s: float, to_go_s: float = 0.0) -> 
     share = max(tuning.PROOF_DRAUGHT_SHARE / (1 + draught**2), tuning.PROOF_LEAST_SHARE)
     if span_s < min(share * fed_s, tuning.LONGEST_PROOF_S / 2):
         return False
-    waited = span_s > min(tuning.PROOF_ROUNDING_SHARE * fed_s, tuning.LONGEST_PROOF_S / 2)
+    rounding_s = tuning.PROOF_ROUNDING_SHARE * fed_s + wanted.to_go_s
+    waited = span_s > min(rounding_s, tuning.LONGEST_PROOF_S / 2)
     hidden_kg = 0.0 if waited else _hidden_kg(over, noise)
     sds = tuning.PROOF_SUSPECT_SD if noise.windy else tuning.PROOF_CALM_SUSPECT_SD
     return max(loss_kg - sds * _sd_kg(over, noise), 0) + hidden_kg <= allowed_kg

@@ -50,5 +50,7 @@ def _sized(feed: Feed, hidden_kg: float, owed: Owed | None, target_kg: float) ->
     freed_kg = stop_kg + max(hidden_kg / 2, feed.noise.scatter_kg)
     if feed.valves == feed.full and rest_kg > tuning.PROOF_ROOM_SHARE * target_kg + trial_kg:
         return Force(hidden_kg, 0.0, owed, freed_kg)
+    if feed.valves != feed.full and feed.learnt.coarse_kg_per_s is None and rest_kg > target_kg / 2:
+        return Force(hidden_kg)  # what shows in a slow start is large, and will show again
     share = min(tuning.FORCE_DOUBT_RATIO * owed.hidden_share, tuning.MOST_BOUND_SHARE)
     return Force(hidden_kg, share * rest_kg, None, freed_kg)

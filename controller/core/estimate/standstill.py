@@ -120,7 +120,7 @@ class Standstill:
             self._judge(noise, whole, self._over(min(window_s + tuning.LEAK_PATIENCE_S, span_s)))
         elif waited_s > tuning.LEAK_PATIENCE_S:
             self._judge(noise, whole)
-        if calm and drifts.proves(whole, noise, fed_s, wanted.to_go_s):
+        if calm and drifts.proves(whole, noise, wanted):
             self.weighing, self.unrest_s = latest, 0.0
             self.proved_kg_per_s = drifts.most_kg_per_s(whole, noise)
 

@@ -34,7 +34,12 @@ def displacement(view: View, feed: Feed) -> Check | None:
     about = f"the gas has made way for {kg:.3g} kg {than} than the scale shows"
     if gas.hidden_kg > 0 and feed.course.kg_per_s > feed.history.most_kg_per_s:
         return Check(kg, gas.limit_kg, "spill", f"the flow has risen, and {about}")
-    return Check(kg, gas.limit_kg, "gas" if gas.gas_at_fault else "", about)
+    span_s, balance = tuning.FORCE_SPANS_S[0], view.tank.gas
+    if gas.hidden_kg > 0 and view.senses.now_s - feed.changed_s > span_s:
+        return Check(kg, gas.limit_kg, "frozen", f"the reading stands, and {about}")
+    # No feed but the fine one can run on less gas than a meter counts.
+    stands = gas.hidden_kg < 0 and feed.valves == feed.full and balance and balance.still_s > span_s
+    return Check(kg, gas.limit_kg, "gas" if gas.gas_at_fault or stands else "", about)
 
 
 def second_witness(view: View, feed: Feed) -> Check | None:

@@ -10,7 +10,7 @@ from controller.core.demand import ALL_SHUT, Act, Guess, Purpose
 from controller.core.estimate.learnt import blind_s, needs_sounding
 from controller.core.procedures import cut_off
 from controller.core.procedures.room import has_enough, may_try_valves
-from controller.core.procedures.settling import Settled, prove, settle
+from controller.core.procedures.settling import prove, settle
 from controller.core.procedures.sounding import sound
 from controller.core.procedures.steps import Run, Steps
 from controller.core.procedures.topping_up import top_up
@@ -81,7 +81,10 @@ def _prove_feed_valves(run: Run) -> Steps[None]:
     run.set_valves(ALL_SHUT, isolation=True)
     if run.stand.isolated and opens:
         yield from run.once(act=Act.PROVING)
-        yield from run.wait(run.feed.lag.late_s + tuning.RESTING_TAIL_S)
+        shown_s = run.feed.lag.late_s + tuning.RESTING_TAIL_S
+        if stuck_kg_per_s := run.books.memo.stuck_kg_per_s:
+            shown_s += min(2 * run.tank.noise.band_kg / stuck_kg_per_s, tuning.LAST_WINDOW_S)
+        yield from run.wait(shown_s)
     yield from run.once(act=Act.PROVED)
 
 
@@ -91,28 +94,29 @@ def _deliver(run: Run) -> Steps[None]:
     if unseen and needs_sounding(run.stand, run.recipe.target_kg):
         yield from sound(run)
     if run.proof_kg < run.aim_kg:
-        proved = yield from prove(run, (yield from _feed(run, run.proof_kg)))
-        yield from run.once(act=Act.CARRY_ON, hidden_kg=proved.hidden_kg)
-    settled = yield from _feed_and_weigh(run)
+        yield from prove(run, (yield from _feed(run, run.proof_kg)))
+        yield from run.carry_on()
+    reckoned = yield from _feed_and_weigh(run)
     # A feed that was poorly known has stopped far short, and pulses are for the last of the load.
     for _ in range(tuning.MORE_FEEDS):
-        if not (settled.fed and _is_far_short(run, settled.hidden_kg)):
+        if reckoned is None or not _is_far_short(run):
             break
-        yield from run.once(act=Act.CARRY_ON, hidden_kg=settled.hidden_kg)
-        settled = yield from _feed_and_weigh(run)
-    yield from top_up(run, settled)
+        yield from run.carry_on()
+        reckoned = yield from _feed_and_weigh(run)
+    yield from top_up(run, reckoned)
 
 
-def _feed_and_weigh(run: Run) -> Steps[Settled]:
+def _feed_and_weigh(run: Run) -> Steps[Guess | None]:
     run.proof_due = False
     reckoned = yield from _feed(run)
-    return (yield from (prove if run.proof_due else settle)(run, reckoned))
+    yield from (prove if run.proof_due else settle)(run, reckoned)
+    return reckoned
 
 
-def _is_far_short(run: Run, hidden_kg: float) -> bool:
+def _is_far_short(run: Run) -> bool:
     trim_kg_per_s, tolerance_kg = run.feed.learnt.trim_kg_per_s, run.recipe.tolerance_kg
     far_kg = max(tolerance_kg / 2, 2 * tuning.FINE_FEED_S * (trim_kg_per_s or 0.0))
-    harmless = hidden_kg < tuning.HIDDEN_TOLERANCES * tolerance_kg
+    harmless = run.unshown.likely_kg < tuning.HIDDEN_TOLERANCES * tolerance_kg
     return harmless and run.short_kg > far_kg and _has_room(run, trim_kg_per_s)
 
 
@@ -171,8 +175,10 @@ def _feed_until(run: Run, valves: frozenset[Valve], pause_kg: float) -> Steps[No
         yield run.demand
     # The gate may have shut the feed first.
     while feed.valves:
+        # A full feed stops far short, and soon shows a frozen scale.
+        hidden_kg = run.unshown.likely_kg if valves == feed.trim else 0.0
         left_s = min(
-            cut_off.time_to_cut_s(feed, senses, run.aim_kg, run.spare_kg),
+            cut_off.time_to_cut_s(feed, senses, run.aim_kg - hidden_kg, run.spare_kg),
             cut_off.time_to_reach_s(feed, senses, pause_kg),
         )
         if math.isinf(pause_kg):

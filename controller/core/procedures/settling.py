@@ -1,7 +1,6 @@
 """Weighing after a feed, and the proof that the scale has not drifted while it ran."""
 
 import math
-from typing import NamedTuple
 
 from controller.core import tuning
 from controller.core.accounting.rules import ceiling_kg
@@ -11,35 +10,31 @@ from controller.core.procedures.steps import Run, Steps
 from controller.core.states import State
 
 
-class Settled(NamedTuple):
-    fed: bool  # a feed ran just before
-    reckoned: Guess | None  # where it should have ended
-    hidden_kg: float  # what a scale that froze as it shut could be hiding
-
-
-def settle(run: Run, reckoned: Guess | None) -> Steps[Settled]:
-    """`reckoned` is None if no feed ran."""
-    books, fed = run.books, reckoned is not None
+def settle(run: Run, reckoned: Guess | None) -> Steps[None]:
+    """`reckoned` is where the feed should have ended, and None if none ran."""
+    books = run.books
     yield from run.enter(State.SETTLING)
     yield from run.weigh(run.window_s, reckoned)
     reckoning = books.reckoning(run.senses.now_s)
     missing_kg = reckoning.likely_kg - books.weighed.kg
     most_kg = max(min(reckoning.spread_kg, ceiling_kg(run.feed) - reckoning.likely_kg), 1e-9)
-    passed = Passed(missing_kg, reckoning.spread_kg, -missing_kg, most_kg)
-    yield from judge(run, passed, reckoned, sound=fed)
-    return Settled(fed, reckoned, max(missing_kg, 0.0) if stood_still(run) else 0.0)
+    if reckoned is not None and run.senses.scale_changed_s < run.feed.began_s:
+        run.not_shown(missing_kg, missing_kg - reckoning.spread_kg, missing_kg + most_kg)
+    elif reckoned is not None and stood_still(run):
+        run.not_shown(missing_kg, 0.0, missing_kg)
+    passed = Passed(missing_kg, reckoning.spread_kg, -missing_kg, most_kg, run.unshown.least_kg)
+    yield from judge(run, passed, reckoned, sound=reckoned is not None)
 
 
-def prove(run: Run, reckoned: Guess | None) -> Steps[Settled]:
+def prove(run: Run, reckoned: Guess | None) -> Steps[None]:
     """A steady drift or leak shows only at rest, so look for one while there is still room."""
     feed = run.feed
     yield from run.enter(State.SETTLING)
     if reckoned is not None:
         yield from run.wait(feed.visible_s + tuning.SHUT_SHOWN_S - run.senses.now_s)
     run.set_valves(ALL_SHUT, isolation=False)
-    settled = yield from settle(run, reckoned)
+    yield from settle(run, reckoned)
     yield from watch(run, reckoned)
-    return settled
 
 
 def watch(run: Run, reckoned: Guess | None) -> Steps[None]:

@@ -9,6 +9,7 @@ from controller.core.demand import ALL_SHUT, Act, Demand, Guess, Passed, Purpose
 from controller.core.estimate.feed import Feed
 from controller.core.estimate.tank import Tank
 from controller.core.procedures.room import aim_kg
+from controller.core.procedures.unshown import Unshown
 from controller.core.sensing.senses import Senses
 from controller.core.settings import Order, Valve
 from controller.core.states import State
@@ -34,6 +35,7 @@ class Run:
         self.fed_s = 0.0
         self.proof_due = False  # the last feed was stopped for a drift that it could hide
         self.suspect: Passed | None = None  # the last feed or pulse, if it passed nearly too much
+        self._unshown = Unshown()
         self._notes: list[str] = []
 
     @property
@@ -64,6 +66,10 @@ class Run:
         return tolerance_kg - min(doubt_kg, tuning.SPENT_TOLERANCES * tolerance_kg)
 
     @property
+    def unshown(self) -> Unshown:
+        return self._unshown.standing(self.senses)
+
+    @property
     def window_s(self) -> float:
         """Of a weighing between feeds."""
         return min(tuning.FEED_WINDOW_SHARE * self.fed_s, tuning.LONGEST_TOP_UP_WINDOW_S)
@@ -71,6 +77,13 @@ class Run:
     @property
     def _goal_kg(self) -> float:
         return min(aim_kg(self.recipe, self.books.ledger.booked), self.books.next_hold_kg)
+
+    def not_shown(self, likely_kg: float, least_kg: float, most_kg: float) -> None:
+        """After a weighing, of the feed or pulse that went before it."""
+        self._unshown = self.unshown.plus(self.senses.now_s, likely_kg, least_kg, most_kg)
+
+    def carry_on(self) -> Steps[None]:
+        yield from self.once(act=Act.CARRY_ON, hidden_kg=self.unshown.likely_kg)
 
     def say(self, note: str) -> None:
         self._notes.append(note)
@@ -108,12 +121,13 @@ class Run:
         purpose: Purpose = Purpose.LOAD,
         to_go_s: float = 0.0,
     ) -> Steps[None]:
+        wanted = Weigh(purpose, window_s, reckoned, to_go_s, self.books.memo.drifted_kg)
         yield from self.until(
             lambda: self.tank.standstill.weighing and not self.books.dispute,
-            self.demand._replace(weigh=Weigh(purpose, window_s, reckoned, to_go_s)),
+            self.demand._replace(weigh=wanted),
         )
 
-    def pulse(self, pulse_s: float, hidden_kg: float = 0.0) -> Steps[float]:
+    def pulse(self, pulse_s: float) -> Steps[float]:
         """Move both valves together, so that either one ends the pulse. Returns its true length."""
         if Valve.ISOLATION in self.demand.valves:
             self.set_valves(ALL_SHUT, isolation=False)
@@ -122,7 +136,7 @@ class Run:
         began_s = self.senses.now_s
         end_s = began_s + pulse_s
         self.set_valves(self.feed.trim, isolation=True)
-        pulsing = self.demand._replace(hidden_kg=hidden_kg, next_move_s=end_s)
+        pulsing = self.demand._replace(hidden_kg=self.unshown.likely_kg, next_move_s=end_s)
         yield pulsing._replace(act=Act.CARRY_ON)
         while self.senses.now_s + self.senses.scan_s / 2 < end_s:
             yield pulsing

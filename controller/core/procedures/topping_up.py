@@ -6,20 +6,21 @@ from controller.core import tuning
 from controller.core.demand import ALL_SHUT, Guess, Passed
 from controller.core.estimate.feed import Feed
 from controller.core.procedures.dosing import Doser
-from controller.core.procedures.settling import Settled, judge, look_for_leak, stood_still, watch
+from controller.core.procedures.settling import judge, look_for_leak, stood_still, watch
 from controller.core.procedures.steps import Run, Steps
 from controller.core.settings import Valve
 from controller.core.states import State
 
 
-def top_up(run: Run, settled: Settled) -> Steps[None]:
+def top_up(run: Run, reckoned: Guess | None) -> Steps[None]:
+    """`reckoned` is where the last feed should have ended, and None if none ran."""
     books, noise, spare_kg = run.books, run.tank.noise, run.spare_kg
-    fed, reckoned, hidden_kg = settled
-    doser, unseen_kg = _doser(run.feed, run, drifted=not fed), 0.0
+    fed = reckoned is not None
+    doser = _doser(run.feed, run, drifted=not fed)
     kg_per_s, lacking_kg = doser.kg_per_s, 0.0
-    blind_kg = hidden_kg  # the most that has passed since the reading last changed
     for more_pulses in reversed(range(run.recipe.max_top_ups)):
         # Were the scale frozen, this much would still be within tolerance, and would show it.
+        hidden_kg, blind_kg = run.unshown.likely_kg, run.unshown.most_kg
         safe_kg = max(run.short_kg - hidden_kg, -tuning.PULSE_SHOWS_TOLERANCES * spare_kg)
         safe_kg += tuning.SPENT_TOLERANCES * spare_kg
         wanted_kg = min(run.short_kg, safe_kg)
@@ -34,7 +35,7 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
             lacking_kg = 0.0
         before, began_s = books.weighed, run.senses.now_s
         yield from run.enter(State.TOPPING_UP)
-        pulse_s = yield from run.pulse(pulse_s, hidden_kg)
+        pulse_s = yield from run.pulse(pulse_s)
         yield from run.enter(State.SETTLING)
         expected_kg, sd_kg = doser.expected_kg(pulse_s), doser.sd_kg(pulse_s)
         reckoned = Guess(before.kg + expected_kg, math.hypot(before.sd_kg, sd_kg))
@@ -42,20 +43,19 @@ def top_up(run: Run, settled: Settled) -> Steps[None]:
         missing_kg = reckoned.kg - books.weighed.kg
         lacking_kg += kg_per_s * pulse_s - (expected_kg - missing_kg)
         run.say(f"top-up of {pulse_s:.2f} s passed {expected_kg - missing_kg:.4f} kg")
-        if run.senses.scale_changed_s < began_s:
-            unseen_kg += max(expected_kg - doser.error_kg(pulse_s) / 2, 0.0)
-            blind_kg += kg_per_s * pulse_s
-        else:
-            hidden_kg = unseen_kg = blind_kg = 0.0
         # What is missing counts twice, since the next pulse is lengthened for it.
-        hidden_kg += max(2 * missing_kg + 2 * sd_kg, 0.0) if stood_still(run) else 0.0
+        hidden_kg = 2 * missing_kg + 2 * sd_kg
+        if run.senses.scale_changed_s < began_s:
+            run.not_shown(hidden_kg, expected_kg - doser.error_kg(pulse_s) / 2, kg_per_s * pulse_s)
+        elif stood_still(run):
+            run.not_shown(hidden_kg, 0.0, 0.0)
         allowed_kg = doser.error_kg(pulse_s) + max(2 * noise.scatter_kg, noise.band_kg / 2)
-        passed = Passed(missing_kg, allowed_kg, -missing_kg, allowed_kg, unseen_kg)
+        passed = Passed(missing_kg, allowed_kg, -missing_kg, allowed_kg, run.unshown.least_kg)
         yield from judge(run, passed, reckoned, sound=fed)
         sd_kg = math.hypot(books.weighed.sd_kg, noise.weighing_sd_kg)
         doser.learn(pulse_s, expected_kg - missing_kg, sd_kg)
     run.set_valves(ALL_SHUT, isolation=False)
-    if run.short_kg > run.recipe.tolerance_kg and blind_kg and stood_still(run):
+    if run.short_kg > run.recipe.tolerance_kg and run.unshown.most_kg:
         # A load is not called short on a reading that has stood while liquid was sent.
         yield from run.once(passed=Passed(0.0, 0.0, 0.0, 0.0, run.short_kg + noise.sticks_kg))
     yield from look_for_leak(run, reckoned)

@@ -179,6 +179,23 @@ def test_after_sag():
     assert span(sagged)[1] > LOAD_KG
 
 
+def test_after_false_sag():
+    stopped = Finding(96.0, 0.0, weighed=True)
+    assert rules.after_false_sag(stopped, RECKONED, by_gas_kg=1.9) == stopped
+    assert span(rules.after_false_sag(stopped, RECKONED, by_gas_kg=2.1)) == (96.0, 101.0)
+
+
+def test_perhaps_more():
+    assert span(rules.perhaps_more(BOOKED, 4.0)) == (99.5, 104.5)
+    assert span(rules.perhaps_more(BOOKED, -4.0)) == (95.5, 100.5)
+
+
+def test_a_reading_below_the_empty_tank_is_a_tare_and_only_what_followed_it_counts():
+    for since_kg, most_kg in ((0.0, 101.0), (2.0, 101.0), (40.0, 138.0)):
+        tared = away(900.0, None, tared=True, since_tare_kg=since_kg)
+        assert settled(rules.after_absence(RECKONED, tared, 998.0)[0], 998.0) == (99.0, most_kg)
+
+
 def test_after_stuck():
     scene = Scene().feeding().shut(after_s=6.0)
     feed = scene.feed

@@ -121,6 +121,19 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (11009444, "scale_zeroed"),  # in the fit that gives the lag
         (11012137, "supply_short"),  # in a long top-up, which teaches too low a flow
         (11011028, "scale_frozen"),  # through all of the fine feed
+        (11007813, "scale_leant_on"),  # as fast as the flow, so that the line seems blocked
+        (11008009, "scale_frozen"),  # through a proof weighing and the short feeds after it
+        (11013098, "scale_frozen"),  # in a crash, and until after the load was booked
+        (11004347, "scale_frozen"),  # in a slow start, where the gas makes it a force
+        (11017303, "scale_drift"),  # that three proofs would each let pass
+        (12004096, "scale_drift"),  # hidden in one division through a short proof
+        (11002187, "valve_stuck_open"),  # and still so when it is tried, with a slow feed
+        (12000137, "liquid_leak"),  # in the fine feed, and found only after Resume
+        (11003566, "liquid_leak"),  # seen first as a rise in flow
+        (11013321, "liquid_leak"),  # seen first by the second witness
+        (12002388, "regulator_runaway"),  # with no transmitter, so that the meter is not believed
+        (11009409, "gas_meter_frozen"),  # and resumed unmended, so that it passes for a lift
+        (11005880, "scale_tared"),  # while the controller was dead
         (8800901, "gas_supply_lost"),  # with no transmitter, so that the flow is learnt too low
         (8800940, "scale_frozen"),  # in the top-ups of a slow valve
     ],
