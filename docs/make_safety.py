@@ -17,7 +17,7 @@ BEGIN, END = (
 )
 
 
-class Hazard(NamedTuple):
+class Entry(NamedTuple):
     what: str
     limits: dict[str, str]  # by monitor, or by the function or part that stands in for one
     tests: tuple[str, ...]
@@ -26,13 +26,13 @@ class Hazard(NamedTuple):
 
 # New ones go at the end, so that the numbers last.
 HAZARDS = (
-    Hazard(
+    Entry(
         "The crew or an interlock calls for a stop",
         {"emergency_stop": "the input is off", "permissives": "an input is off"},
         ("test_a_fault_in_coarse_feed_holds_the_fill_until_it_is_mended",),
         "An input that is wired on. Only a hard-wired stop is independent of the PC",
     ),
-    Hazard(
+    Entry(
         "The controller hangs or dies, or loses its I/O block",
         {
             "io_link": "silent for `watchdog_s`, and at least {IO_SILENCE_S:g} s",
@@ -46,7 +46,7 @@ HAZARDS = (
         ),
         "With `no_watchdog`, the feed runs until someone shuts it",
     ),
-    Hazard(
+    Entry(
         "Liquid moves off the record: a feed runs on, or a backup is restored",
         {
             "after_absence": "more has left than {UNSAVED_S:g} s of flow and the watchdog explain",
@@ -62,7 +62,7 @@ HAZARDS = (
         "known for a backup: a refill since then may hide the load. With no transmitter and no "
         "gas total, a refill to the very same weight",
     ),
-    Hazard(
+    Entry(
         "A valve does not follow its command",
         {
             "read_back": "an output differs for {READ_BACK_S:g} s",
@@ -72,7 +72,7 @@ HAZARDS = (
         ("test_a_limit_switch_shows_a_valve_that_does_not_open",),
         "An isolation valve that is stuck open shows only on its limit switch",
     ),
-    Hazard(
+    Entry(
         "A feed valve sticks open",
         {
             "run_on": "the load is a band past where the shut should have ended it",
@@ -85,7 +85,7 @@ HAZARDS = (
         "With no isolation valve the stage can overfill: the tank is vented, if it has a vent "
         "valve. A valve that opens by itself",
     ),
-    Hazard(
+    Entry(
         "The scale falls silent, or freezes",
         {
             "scale_link": "no good reading for {SCALE_SILENCE_S:g} s, or {SILENCE_PERIODS:g} of "
@@ -101,7 +101,7 @@ HAZARDS = (
         ),
         "In fine feed a frozen scale takes 4–6 s to see. The cut-off goes by the flow meanwhile",
     ),
-    Hazard(
+    Entry(
         "The scale is zeroed, tared or leant on",
         {
             "weight_rise": "{STEP_BANDS:g} bands",
@@ -112,7 +112,7 @@ HAZARDS = (
         ("test_a_zero_or_tare_is_bridged", "test_a_step_of_unknown_size_ends_short_and_says_so"),
         "A smaller step is left to the gas, as a force",
     ),
-    Hazard(
+    Entry(
         "A force grows on the tank: a snagged hose, or binding",
         {
             "displacement": "weight lost and liquid displaced part by {FORCE_TOLERANCES:g} "
@@ -131,7 +131,7 @@ HAZARDS = (
         "so can a tank that binds, and a force that does not reach twice that size in 10 s. "
         "Less is seen if the tank was under pressure before Start",
     ),
-    Hazard(
+    Entry(
         "The weight drifts: rain, ice or a failing load cell",
         {
             "gain": "at rest, over {LEAK_DIVISIONS:g} divisions and the measured noise. The proof "
@@ -145,7 +145,7 @@ HAZARDS = (
         "A drift of more than {PROOF_ROOM_SHARE:.0%} of the load, or one that ends before the "
         "proof weighing",
     ),
-    Hazard(
+    Entry(
         "A hose bursts or splits",
         {
             "surge": "the load is ahead by its noise and {COURSE_S:g} s of flow",
@@ -164,7 +164,7 @@ HAZARDS = (
         "split in the first or last half minute of coarse feed or after it, can leave a short "
         "load that is called good. A flow that is raised during a hold is held as a split",
     ),
-    Hazard(
+    Entry(
         "A hose leaks from the start",
         {
             "second_witness": "the two figures differ by both instruments' uncertainty",
@@ -173,7 +173,7 @@ HAZARDS = (
         ("test_only_a_second_witness_sees_a_hose_that_leaks_from_the_start",),
         "**Unseen with no second witness**, unless the flow passes `max_flow_kg_per_s`",
     ),
-    Hazard(
+    Entry(
         "The tank leaks: in a fill, or while held, complete or idle",
         {
             "leak": "at rest, over {LEAK_DIVISIONS:g} divisions and the measured noise",
@@ -190,7 +190,7 @@ HAZARDS = (
         "before the alarm. One under {PUSHED_KPA:g} kPa is not watched. With no transmitter, nor "
         "is an idle one after a restart, or with no vent valve",
     ),
-    Hazard(
+    Entry(
         "The line is blocked, or the tank runs dry",
         {
             "sag": "the load is behind by its noise and {COURSE_S:g} s of flow",
@@ -206,7 +206,7 @@ HAZARDS = (
         ),
         "No flow from the start takes 20–90 s to see",
     ),
-    Hazard(
+    Entry(
         "The pressure is wrong",
         {
             "pressure": "outside the recipe's band for {OUT_OF_BAND_S:g} s",
@@ -218,7 +218,7 @@ HAZARDS = (
         ("test_a_fault_from_the_start_is_caught_before_liquid_moves",),
         "With no transmitter, pressure is not watched",
     ),
-    Hazard(
+    Entry(
         "The gas is miscounted",
         {
             "gas_link": "no good reading for {GAS_SILENCE_S:g} s",
@@ -238,7 +238,7 @@ HAZARDS = (
         "A wrong gain within those bands. With no transmitter, a tank that is vented by hand "
         "before it has been weighed reads as liquid delivered",
     ),
-    Hazard(
+    Entry(
         "The stand is too restless for its tolerance",
         {
             "restless": "wander of {RESTLESS_TOLERANCES:.2g} or noise of "
@@ -248,7 +248,7 @@ HAZARDS = (
         ("test_restless",),
         "A draught within that raises every limit that is counted in bands",
     ),
-    Hazard(
+    Entry(
         "The stand is changed during a hold",
         {"checkpoint": "other valves, or another division or capacity: flows are learnt afresh"},
         ("test_a_stand_that_was_changed_near_the_end_is_learnt_afresh",),
@@ -262,7 +262,7 @@ def alarms_of(monitor: str) -> list[str]:
     return list({code: None for each in meanings for code in each if isinstance(code, AlarmCode)})
 
 
-def row(number: int, hazard: Hazard) -> str:
+def row(number: int, hazard: Entry) -> str:
     alarms = {code: None for name in hazard.limits for code in alarms_of(name)}
     if "after_absence" in hazard.limits:
         alarms[AlarmCode.UNEXPLAINED_LOSS] = None

@@ -203,7 +203,7 @@ class AlicatAscii(_Alicat, TextStandIn):
         return f"{other} +014.70 +020.00 +000.00 +000.00 +000.00 +000001.0     N2\r".encode()
 
 
-class AlicatModbus(_Alicat, ModbusStandIn):
+class AlicatRegisters(_Alicat, ModbusStandIn):
     DRIVER = "alicat-modbus"
     # Its registers carry no units, so the totals must be litres.
     OPTIONS: ClassVar[Options] = {

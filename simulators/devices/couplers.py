@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from simulators.devices.analog import Signal, clamped
 from simulators.devices.base import Options
-from simulators.devices.io_block import IoBlock, WatchdogState
+from simulators.devices.io_block import Coupler, WatchdogPhase
 from simulators.devices.modbus import (
     BUSY,
     ILLEGAL_ADDRESS,
@@ -19,12 +19,12 @@ from simulators.devices.modbus import (
     flags,
 )
 
-_STATE_CODES = {WatchdogState.STOPPED: 0, WatchdogState.RUNNING: 1, WatchdogState.TRIPPED: 2}
+_STATE_CODES = {WatchdogPhase.STOPPED: 0, WatchdogPhase.RUNNING: 1, WatchdogPhase.TRIPPED: 2}
 
 
-class Wago(IoBlock):
+class Wago(Coupler):
     DRIVER = "wago-750"
-    OPTIONS: ClassVar[Options] = {**IoBlock.OPTIONS, "older": bool, "status_bits": bool}
+    OPTIONS: ClassVar[Options] = {**Coupler.OPTIONS, "older": bool, "status_bits": bool}
     OUTPUT_WORD = 0
     _READ_BACK = 512
     _TIME, _MASK, _TRIGGER, _STOP_IN_TWO, _STATE, _STOP = (
@@ -87,10 +87,10 @@ class Wago(IoBlock):
             self._pull_trigger(value)
         elif address == self._STOP_IN_TWO:
             if (self._stop_key, value) == (0xAAAA, 0x5555):
-                self._set_watchdog(WatchdogState.STOPPED)
+                self._set_watchdog(WatchdogPhase.STOPPED)
             self._stop_key = value
         elif address == self._STOP and value in (0x55AA, 0xAA55):
-            self._set_watchdog(WatchdogState.STOPPED)
+            self._set_watchdog(WatchdogPhase.STOPPED)
         elif value:  # the other modes are not simulated, so they are not pretended
             raise ModbusError(ILLEGAL_VALUE)
 
@@ -108,31 +108,31 @@ class Wago(IoBlock):
         return {"address": number, "raw": [0, 0x7FF8], "fault_bits": [0, 1]}
 
     def _set_up(self, address: int, value: int) -> None:
-        if self.watchdog_state is not WatchdogState.STOPPED:
+        if self.watchdog_state is not WatchdogPhase.STOPPED:
             raise ModbusError(ILLEGAL_VALUE)
         if address == self._TIME:
             self._tenths = value
             return
         self._mask = value
         if value and self._tenths and not self.older:
-            self._set_watchdog(WatchdogState.RUNNING)
+            self._set_watchdog(WatchdogPhase.RUNNING)
 
     def _pull_trigger(self, value: int) -> None:
         """Only a change counts, so the value that cleared the first trip fails on the second."""
         if value == self._trigger:
-            if self.watchdog_state is WatchdogState.TRIPPED:
+            if self.watchdog_state is WatchdogPhase.TRIPPED:
                 raise ModbusError(ILLEGAL_VALUE)
             return
         self._trigger = value
         if (
             self._mask
             and self._tenths
-            and (value or self.watchdog_state is not WatchdogState.STOPPED)
+            and (value or self.watchdog_state is not WatchdogPhase.STOPPED)
         ):
-            self._set_watchdog(WatchdogState.RUNNING)
+            self._set_watchdog(WatchdogPhase.RUNNING)
 
 
-class Beckhoff(IoBlock):
+class Beckhoff(Coupler):
     DRIVER = "beckhoff-bk9000"
     OUTPUT_WORD = 0x0801
     _TIMER, _TIME, _RESET, _KIND = 0x1020, 0x1120, 0x1121, 0x1122
@@ -155,13 +155,13 @@ class Beckhoff(IoBlock):
         return read(addresses.start, len(addresses))
 
     def _write_bits(self, address: int, values: Sequence[bool]) -> None:
-        running = self.watchdog_state is WatchdogState.RUNNING
+        running = self.watchdog_state is WatchdogPhase.RUNNING
         if running and self._owner and self._owner.host != self.client.host:
             raise ModbusError(BUSY)
         self._set_outputs(address, values)
         self._owner = self.client
         if self._time_ms:
-            self._set_watchdog(WatchdogState.RUNNING)
+            self._set_watchdog(WatchdogPhase.RUNNING)
 
     def _read_registers(self, function: int, addresses: range) -> list[int]:
         if addresses.start < 0x1000:
@@ -170,7 +170,7 @@ class Beckhoff(IoBlock):
 
     def _registers(self) -> dict[int, int]:
         unfed_ms = round((self.field.clock() - self._fed_s) * 1000)
-        stopped = self.watchdog_state is WatchdogState.STOPPED
+        stopped = self.watchdog_state is WatchdogPhase.STOPPED
         return {
             self._TIMER: 0 if stopped else min(unfed_ms, self._time_ms),
             self._TIME: self._time_ms,
@@ -182,16 +182,16 @@ class Beckhoff(IoBlock):
         if self._set_output_word(address, values):
             return
         for register, value in enumerate(values, address):
-            running = self.watchdog_state is WatchdogState.RUNNING
+            running = self.watchdog_state is WatchdogPhase.RUNNING
             if register == self._TIME:
                 if running and value:
                     raise ModbusError(ILLEGAL_VALUE)
                 self._time_ms = value
                 if running:
-                    self._set_watchdog(WatchdogState.STOPPED)
+                    self._set_watchdog(WatchdogPhase.STOPPED)
             elif register == self._RESET:
                 if (self._reset_key, value) == (0xBECF, 0xAFFE):
-                    self._set_watchdog(WatchdogState.STOPPED)
+                    self._set_watchdog(WatchdogPhase.STOPPED)
                 self._reset_key = value
             elif register == self._KIND:
                 self._any_request_feeds = bool(value)
@@ -208,11 +208,11 @@ class Beckhoff(IoBlock):
         return {"address": 2 * number + 1, "raw": [0, 0x7FFF], "status": status}
 
 
-class GenericBlock(IoBlock):
+class GenericBlock(Coupler):
     """No real product: outputs from coil 16, a watchdog in milliseconds that writes feed."""
 
     DRIVER = "modbus"
-    OPTIONS: ClassVar[Options] = {**IoBlock.OPTIONS, "image": ("bits", "registers", "relays")}
+    OPTIONS: ClassVar[Options] = {**Coupler.OPTIONS, "image": ("bits", "registers", "relays")}
     OUTPUT_WORD = 30
     _INPUT_BITS_WORD, _OUTPUT_BITS_WORD = 100, 110
     _OUTPUTS, _INPUTS, _CLEAR_COIL, _TIME, _STATE = 16, 8, 4144, 300, 301
@@ -240,7 +240,7 @@ class GenericBlock(IoBlock):
         keys["watchdog"] = {
             "arm": [{"address": self._TIME, "value": round(keys["watchdog_s"] * 1000)}],
             "clear": [{"address": self._CLEAR_COIL, "value": 1, "table": "coil"}],
-            "state": {"address": self._STATE, "running": _STATE_CODES[WatchdogState.RUNNING]},
+            "state": {"address": self._STATE, "running": _STATE_CODES[WatchdogPhase.RUNNING]},
         }
         return keys
 
@@ -268,8 +268,8 @@ class GenericBlock(IoBlock):
     def _write_bits(self, address: int, values: Sequence[bool]) -> None:
         if address != self._CLEAR_COIL:
             self._set_outputs(address - self._OUTPUTS, values)
-        elif values[0] and self.watchdog_state is WatchdogState.TRIPPED:
-            self._set_watchdog(WatchdogState.STOPPED)
+        elif values[0] and self.watchdog_state is WatchdogPhase.TRIPPED:
+            self._set_watchdog(WatchdogPhase.STOPPED)
 
     def _read_registers(self, function: int, addresses: range) -> list[int]:
         packed = {self._INPUT_BITS_WORD: self._inputs, self._OUTPUT_BITS_WORD: self._outputs}
@@ -299,4 +299,4 @@ class GenericBlock(IoBlock):
             raise ModbusError(ILLEGAL_ADDRESS)
         self._check_not_tripped()
         self._time_ms = values[0]
-        self._set_watchdog(WatchdogState.RUNNING if self._time_ms else WatchdogState.STOPPED)
+        self._set_watchdog(WatchdogPhase.RUNNING if self._time_ms else WatchdogPhase.STOPPED)

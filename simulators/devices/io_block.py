@@ -30,13 +30,13 @@ IMAGE_BITS = 256
 IMAGE_WORDS = 64
 
 
-class WatchdogState(StrEnum):
+class WatchdogPhase(StrEnum):
     STOPPED = "stopped"
     RUNNING = "running"
     TRIPPED = "tripped"
 
 
-class IoBlock(ModbusStandIn):
+class Coupler(ModbusStandIn):
     SILENCED_BY = FaultKind.IO_LINK_LOST
     OPTIONS: ClassVar[Options] = {
         "unit_id": int,
@@ -57,7 +57,7 @@ class IoBlock(ModbusStandIn):
     transmitter_module = False  # the transmitter has a Modbus port of its own
     meter: AnalogMeter | None = None  # on the second analogue input, and the analogue output
 
-    watchdog_state = WatchdogState.STOPPED
+    watchdog_state = WatchdogPhase.STOPPED
     _fed_s = 0.0
     _image: frozenset[int] = frozenset()
 
@@ -99,19 +99,19 @@ class IoBlock(ModbusStandIn):
 
     def _run(self) -> bytes:
         starved = self.field.clock() - self._fed_s > self._watchdog_s
-        if self.watchdog and self.watchdog_state is WatchdogState.RUNNING and starved:
+        if self.watchdog and self.watchdog_state is WatchdogPhase.RUNNING and starved:
             if not self.outputs_return:
                 self._image = frozenset()
-            self._set_watchdog(WatchdogState.TRIPPED)
+            self._set_watchdog(WatchdogPhase.TRIPPED)
         return b""
 
     def _lose_power(self) -> None:
         self._image = frozenset()
-        self._set_watchdog(WatchdogState.STOPPED)
+        self._set_watchdog(WatchdogPhase.STOPPED)
 
-    def _set_watchdog(self, state: WatchdogState) -> None:
+    def _set_watchdog(self, state: WatchdogPhase) -> None:
         self.watchdog_state = state
-        if self.meter and state is WatchdogState.TRIPPED:
+        if self.meter and state is WatchdogPhase.TRIPPED:
             self.meter.steer(0.0)
         self._feed()
         self._drive()
@@ -120,7 +120,7 @@ class IoBlock(ModbusStandIn):
         self._fed_s = self.field.clock()
 
     def _check_not_tripped(self) -> None:
-        if self.watchdog_state is WatchdogState.TRIPPED:
+        if self.watchdog_state is WatchdogPhase.TRIPPED:
             raise ModbusError(DEVICE_FAILURE)
 
     def _check_in_image(self, channels: range, size: int) -> None:
@@ -133,7 +133,7 @@ class IoBlock(ModbusStandIn):
         return self.crossed[self.crossed.index(name) - 1] if name in self.crossed else name
 
     def _drive(self) -> None:
-        bits = () if self.watchdog_state is WatchdogState.TRIPPED else self._image
+        bits = () if self.watchdog_state is WatchdogPhase.TRIPPED else self._image
         self.field.drive(frozenset(filter(None, map(self._valve_on, bits))))
 
     def _set_outputs(self, first: int, values: Sequence[bool]) -> None:

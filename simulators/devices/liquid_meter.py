@@ -10,7 +10,7 @@ _RANGE_RATIO = 2.0  # to the coarse flow
 _COUNTS = 2**32
 
 
-class LiquidMeter(ModbusStandIn):
+class InletMeter(ModbusStandIn):
     """No real product: a total in two input registers, which a power cut clears, and a status."""
 
     DRIVER = "modbus"

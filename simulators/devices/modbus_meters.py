@@ -18,7 +18,7 @@ from simulators.devices.modbus import (
 )
 
 
-class Bronkhorst(FlowMeter, ModbusStandIn):
+class BronkhorstMeter(FlowMeter, ModbusStandIn):
     DRIVER = "bronkhorst-modbus"
     UNITS: ClassVar = {"ln": (1.0, 0.0), "ls": (1.0, 20.0), "m3n": (1000.0, 0.0)}
     OPTIONS: ClassVar[Options] = {

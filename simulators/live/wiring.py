@@ -9,7 +9,7 @@ from simulators.devices.analog import AnalogMeter, ModbusTransmitter
 from simulators.devices.base import StandIn
 from simulators.devices.catalog import STAND_INS, WITNESSES
 from simulators.devices.endpoints import PortLink, PtyLink, SerialLink, SocketLink
-from simulators.devices.io_block import IoBlock, WatchdogState
+from simulators.devices.io_block import Coupler, WatchdogPhase
 from simulators.devices.modbus import ModbusStandIn
 from simulators.devices.port import Drop, Port
 from simulators.devices.quirks import Distortion, Quirk
@@ -34,7 +34,7 @@ class LiveDevice:
         self._device = drop.device
         self._setup = setup
         self._call = call
-        self.carrier: IoBlock | None = None  # of an analogue meter
+        self.carrier: Coupler | None = None  # of an analogue meter
         self.transmitter: LiveDevice | None = None  # of a block, if it has a port of its own
 
     @property
@@ -42,8 +42,8 @@ class LiveDevice:
         return list(self._device.tampered)
 
     @property
-    def watchdog(self) -> WatchdogState | None:
-        return self._device.watchdog_state if isinstance(self._device, IoBlock) else None
+    def watchdog(self) -> WatchdogPhase | None:
+        return self._device.watchdog_state if isinstance(self._device, Coupler) else None
 
     def quirk(self, quirk: Quirk, on: bool = True) -> None:
         quirks = self._drop.line.quirks
@@ -88,7 +88,7 @@ class Wiring:
         self.ports: dict[str, Port] = {}
         self._ports_dir = ports_dir
         self._call = call
-        self._blocks: dict[str, tuple[IoBlock, Port]] = {}
+        self._blocks: dict[str, tuple[Coupler, Port]] = {}
 
     def connect(self, line: str, role: str, setup: DeviceSetup, field: RealTimePlant) -> LiveDevice:
         """An analogue meter goes on its line's I/O block, which must be connected first."""
@@ -96,7 +96,7 @@ class Wiring:
         if isinstance(device, AnalogMeter):
             return self._put_on_the_block(line, device, setup)
         live = self._put_on_a_port(line, role, device, setup)
-        if isinstance(device, IoBlock):
+        if isinstance(device, Coupler):
             self._blocks[line] = device, self.ports[setup.bus or f"{line}-{role}"]
             if device.transmitter_module and field.plant.spec.has_transmitter:
                 module, plain = ModbusTransmitter(field), DeviceSetup("modbus")

@@ -34,7 +34,7 @@ class MeterDisplay(NamedTuple):
     over_range: bool
 
 
-class Scale:
+class Weigher:
     def __init__(self, spec: PlantSpec, rng: random.Random, load_kg: float) -> None:
         self._spec = spec
         self._rng = rng

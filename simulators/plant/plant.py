@@ -5,11 +5,11 @@ import random
 
 from simulators.plant.faults import VALVE_FAULTS, Fault, FaultKind
 from simulators.plant.forces import Forces, Wander
-from simulators.plant.instruments import Meter, MeterDisplay, Scale, ScaleDisplay
+from simulators.plant.instruments import Meter, MeterDisplay, ScaleDisplay, Weigher
 from simulators.plant.spec import PlantSpec
-from simulators.plant.tank import AMBIENT_KPA, Tank
-from simulators.plant.valve import Valve
-from simulators.plant.witness import Witness
+from simulators.plant.tank import AMBIENT_KPA, SupplyTank
+from simulators.plant.valve import ActuatedValve
+from simulators.plant.witness import StageInstrument
 
 _TICK_S = 0.1
 _MOVING_STEP_S = 0.01
@@ -27,9 +27,9 @@ class Plant:
         self.gas_setpoint_nlpm = 0.0
         self.outputs_on: frozenset[str] = frozenset()
         self.flow_kg_per_s = 0.0
-        self.tank = Tank(spec)
+        self.tank = SupplyTank(spec)
         self.valves = {
-            name: Valve(valve, random.Random(f"{name} {seed}"))
+            name: ActuatedValve(valve, random.Random(f"{name} {seed}"))
             for name, valve in spec.valves.items()
         }
         self._transmitter_rng = random.Random(f"transmitter {seed}")
@@ -50,11 +50,11 @@ class Plant:
         rng = random.Random(f"wander {seed}")
         self._forces = Forces(spec, rng, spec.empty_kg + self.tank.contents_kg, _TICK_S)
         self._flow_wander = Wander(spec.flow_wander, _FLOW_WANDER_S, _TICK_S, rng)
-        self._scale = Scale(spec, random.Random(f"scale {seed}"), self._load_kg(0.0, 0.0))
+        self._scale = Weigher(spec, random.Random(f"scale {seed}"), self._load_kg(0.0, 0.0))
         self._meter = Meter(spec)
         self.new_scale: list[ScaleDisplay] = []  # all that the last advance brought
         self.new_meter: list[MeterDisplay] = []
-        self._witness = Witness(spec, spec.witness, seed) if spec.witness else None
+        self._witness = StageInstrument(spec, spec.witness, seed) if spec.witness else None
         self.new_witness: list[ScaleDisplay] = []
 
     @property

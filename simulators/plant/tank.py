@@ -15,7 +15,7 @@ _KG_PER_NL = {
 }
 
 
-class Tank:
+class SupplyTank:
     def __init__(self, spec: PlantSpec) -> None:
         self._spec = spec
         self._gas_kg_per_nl = _KG_PER_NL[spec.gas]

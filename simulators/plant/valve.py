@@ -10,7 +10,7 @@ _BALL_SHUT = 0.15  # of its stroke
 _BALL_RANGE = 50.0  # its largest opening over its smallest
 
 
-class Valve:
+class ActuatedValve:
     def __init__(self, spec: ValveSpec, rng: random.Random) -> None:
         self._spec = spec
         self._rng = rng

@@ -5,13 +5,13 @@ import random
 from dataclasses import replace
 
 from simulators.plant.forces import Wander
-from simulators.plant.instruments import Scale
+from simulators.plant.instruments import Weigher
 from simulators.plant.spec import PlantSpec, WitnessSpec
 
 _TICK_S = 0.5
 
 
-class Witness:
+class StageInstrument:
     def __init__(self, plant: PlantSpec, spec: WitnessSpec, seed: int) -> None:
         rng = random.Random(f"witness {seed}")
         like = replace(
@@ -27,7 +27,7 @@ class Witness:
         self._start_kg = spec.start_kg
         self._draught = Wander(like.draught_kg, like.draught_s, _TICK_S, rng)
         self._ticks = 0
-        self.scale = Scale(like, rng, spec.start_kg)
+        self.scale = Weigher(like, rng, spec.start_kg)
 
     def follow(self, time_s: float, dt_s: float, stage_kg: float, flowing: bool) -> None:
         if time_s >= self._ticks * _TICK_S:

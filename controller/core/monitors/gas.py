@@ -90,7 +90,9 @@ def gas_check(view: View) -> Check | None:
     if order.hose_pull_kg_per_kpa is not None and whole.rise_kpa is not None:
         hose_kg = order.hose_pull_kg_per_kpa * whole.rise_kpa
         limit_kg = 2 * tuning.HOSE_FADE_SHARE * abs(hose_kg)
-    sd_kg = math.hypot(ramp.before.sd_kg, after.sd_kg, 2 * noise.wander_kg)
+    # A weak draught hides in the noise of a short leak check.
+    hidden_kg = min(noise.noise_kg, noise.most_wander_kg(view.senses.stand.capacity_kg))
+    sd_kg = math.hypot(ramp.before.sd_kg, after.sd_kg, 2 * max(noise.wander_kg, hidden_kg))
     limit_kg += max(tuning.SCATTER_SD * sd_kg, tuning.GAS_CHECK_DIVISIONS * noise.division_kg)
     limit_kg += tuning.METER_LIMIT_SHARE * abs(whole.gas_kg) + dark_kg
     about = f"the meter counted {whole.gas_kg:.3g} kg of gas, the scale {whole.weighed_kg:.3g} kg"

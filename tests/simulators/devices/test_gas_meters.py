@@ -1,7 +1,7 @@
 import pytest
 
-from simulators.devices.alicat import AlicatAscii, AlicatModbus
-from simulators.devices.modbus_meters import Bronkhorst
+from simulators.devices.alicat import AlicatAscii, AlicatRegisters
+from simulators.devices.modbus_meters import BronkhorstMeter
 from simulators.plant.faults import Fault, FaultKind
 from tests.simulators.devices.table import Table
 
@@ -15,8 +15,8 @@ TWELVE_THOUSAND = "01 03 04 46 3B 80 00 FF 76"
         (AlicatAscii, "SL", 12_000 / 0.9161),
         (AlicatAscii, "NL", 12_000),
         (AlicatAscii, "Sm3", 12 / 0.9161),
-        (Bronkhorst, "ls", 12_000 / 0.9318),
-        (Bronkhorst, "m3n", 12),
+        (BronkhorstMeter, "ls", 12_000 / 0.9318),
+        (BronkhorstMeter, "m3n", 12),
     ],
 )
 def test_each_unit_has_its_own_reference_temperature(kind, unit, total):
@@ -63,7 +63,7 @@ def test_alicat_remembers_missed_flow_until_its_total_is_reset():
 
 
 def test_alicat_modbus():
-    table = Table(AlicatModbus, unit="NL")
+    table = Table(AlicatRegisters, unit="NL")
     assert table.rtu("01 03 04 BC 00 02 04 DF") == TWELVE_THOUSAND
     table.rtu("01 10 03 F1 00 02 04 43 FA 00 00 1C 62")
     assert table.plant.gas_setpoint_nlpm == 500
@@ -72,14 +72,14 @@ def test_alicat_modbus():
 
 
 def test_alicat_unused_slot_is_nan_on_rtu_and_an_exception_on_tcp():
-    table = Table(AlicatModbus, totaliser=False)
+    table = Table(AlicatRegisters, totaliser=False)
     assert table.ask(3, 1212, 2) == b"\xff" * 4
     table.device.over_tcp = True
     assert table.ask(3, 1212, 2) == 2
 
 
 def test_bronkhorst():
-    table = Table(Bronkhorst)
+    table = Table(BronkhorstMeter)
     assert table.rtu(BRONKHORST_COUNTER) == TWELVE_THOUSAND
     assert table.ask(3, 0x81F8, 4) == b"ln/min\0\0"
     table.rtu("01 10 A1 18 00 02 04 43 7A 00 00 32 CF")
