@@ -26,7 +26,7 @@ _ANY_TIME_LIMITS, _ANY_TIME_S = (
 )  # so large and quick a force need not come in the steady feed
 _STEP_TOLERANCES, _STEP_FLOW_S = 3.0, 1.0  # one that comes at once shows in the weight alone
 _DRIFT_SHARE = 0.02
-_DRIFT_REST_S = 15.0  # a drift shows only at rest, so it must outlast the flow by this
+_REST_S, _REST_DIVISIONS = 15.0, 4.0  # a drift or a leak shows at rest, once it has had both
 _WITNESS_TOLERANCES = 2.0
 
 _GAS = {K.GAS_METER_GAIN, K.GAS_METER_FROZEN, K.GAS_LEAK, K.TRANSMITTER_FROZEN, K.REGULATOR_RUNAWAY}
@@ -59,8 +59,11 @@ def strike_of(fault: Fault, plant: Plant, fed_s: float) -> Strike:
     return Strike(fault, plant.time_s, max(fed_s - lag_s, 0.0), left_s, plant.stage_kg)
 
 
-def below_limits(setup: Setup, strikes: Sequence[Strike], drifted_at_rest_s: float) -> str | None:
-    """Why no alarm can be promised, if that is so."""
+def below_limits(setup: Setup, strikes: Sequence[Strike], crept_at_rest_kg: float) -> str | None:
+    """Why no alarm can be promised, if that is so.
+
+    `crept_at_rest_kg`: the most that a drift or a leak did to the tank between a feed and a vent.
+    """
     reasons = [reason for strike in strikes if (reason := _alone(setup, strike))]
     if reasons or len(strikes) < 2:
         return reasons[0] if reasons else None
@@ -70,8 +73,8 @@ def below_limits(setup: Setup, strikes: Sequence[Strike], drifted_at_rest_s: flo
             return "a fault that misleads the scale, while another takes its witness away"
         if kind is K.VALVE_STUCK_OPEN and beside in _MISLEADS | _BLINDS | _DEAF:
             return "a stuck valve, while another fault hides it"
-        if kind is K.SCALE_DRIFT and drifted_at_rest_s < _DRIFT_REST_S:
-            return "a drift that was mended in a hold for another fault, before it could show"
+        if _lost_in_a_hold(setup, one, other, crept_at_rest_kg):
+            return "a fault that begins or is mended in a hold for another"
     return None
 
 
@@ -113,6 +116,17 @@ def _alone(setup: Setup, strike: Strike) -> str | None:
         if abs(size) * to_come_kg / slowest_kg_per_s > _DRIFT_SHARE * spec.target_kg:
             return "a drift of more than 2 % of the load"
     return None
+
+
+def _lost_in_a_hold(setup: Setup, one: Strike, other: Strike, crept_at_rest_kg: float) -> bool:
+    """A crew that mends all it finds ends the evidence, and a stop ends the steady feed."""
+    fault = one.fault
+    if fault.kind in (K.SCALE_DRIFT, K.LIQUID_LEAK):
+        needed_kg = _REST_S * abs(fault.size or 0.0) + _REST_DIVISIONS * setup.spec.division_kg
+        return crept_at_rest_kg < needed_kg
+    if fault.kind in (K.SCALE_LEANT_ON, K.TANK_BINDS) and not _is_large(setup, fault):
+        return one.time_s <= other.time_s < (due_s(setup, one) or 0.0)
+    return False
 
 
 def _is_large(setup: Setup, fault: Fault) -> bool:

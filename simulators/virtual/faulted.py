@@ -10,7 +10,7 @@ from controller.core.messages import Alarm, AlarmState, Note, Result, StateChang
 from controller.core.settings import Order
 from controller.core.states import State
 from controller.metrology.budget import fill_budget
-from simulators.plant.faults import Fault, FaultKind
+from simulators.plant.faults import Fault
 from simulators.plant.plant import Plant
 from simulators.scenario import Scenario, Script
 from simulators.virtual.detection import Strike, below_limits, due_s, strike_of
@@ -88,16 +88,19 @@ def run_fill(setup: Setup, seed: int, trouble: Sequence[Hazard] | Scenario) -> S
     strikes: list[Strike] = []
     opened_s: float | None = None
     ended_s, coarse_shut_s = _LONGEST_S, 0.0
-    flowed_s, drifted_at_rest_s = math.inf, 0.0
+    flowed_kg, crept_at_rest_kg = math.nan, 0.0
     while rig.time_s < ended_s:
         if opened_s is None and plant.outputs_on:
             opened_s = rig.time_s
         if "coarse" not in plant.outputs_on:
             coarse_shut_s = rig.time_s
         if plant.flow_kg_per_s:
-            flowed_s = rig.time_s
-        if plant.faulty(FaultKind.SCALE_DRIFT):
-            drifted_at_rest_s = max(drifted_at_rest_s, rig.time_s - flowed_s)
+            flowed_kg = plant.false_kg - plant.spilt_kg
+        elif "vent" in plant.outputs_on:
+            flowed_kg = math.nan
+        elif not math.isnan(flowed_kg):
+            crept_kg = abs(plant.false_kg - plant.spilt_kg - flowed_kg)
+            crept_at_rest_kg = max(crept_at_rest_kg, crept_kg)
         elapsed_s = -1.0 if opened_s is None else rig.time_s - opened_s
         for fault in script.due(elapsed_s, plant.stage_kg):
             strikes.append(strike_of(fault, plant, rig.time_s - coarse_shut_s))
@@ -130,7 +133,7 @@ def run_fill(setup: Setup, seed: int, trouble: Sequence[Hazard] | Scenario) -> S
         fault=_named(strikes) if hazards else "scenario",
         healthy=False,
         struck=bool(strikes),
-        below_limits=below_limits(setup, strikes, drifted_at_rest_s) if hazards else None,
+        below_limits=below_limits(setup, strikes, crept_at_rest_kg) if hazards else None,
         violations=tuple(checker.violations.values()),
         false_trip=f"{trips[0].code}: {trips[0].detail}" if trips else _unless_good(outcome),
         outcome=outcome,

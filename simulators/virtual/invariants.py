@@ -26,7 +26,14 @@ _DEADLINES_S = {
 }
 # A slow device is given this many of its own periods, where that is longer.
 _SLOW_PERIODS = 3.2
-_INPUTS = {FaultKind.EMERGENCY_STOP, FaultKind.PERMISSIVE_LOST, FaultKind.TRANSMITTER_FAILED}
+_HIDES = {
+    FaultKind.IO_LINK_LOST: (
+        FaultKind.EMERGENCY_STOP,
+        FaultKind.PERMISSIVE_LOST,
+        FaultKind.TRANSMITTER_FAILED,
+    ),
+    FaultKind.SCALE_FROZEN: (FaultKind.SCALE_OVERLOAD, FaultKind.SCALE_UNIT_CHANGED),
+}
 _OF_THE_SCALE = {kind for kind in _DEADLINES_S if kind.startswith("scale")}
 # Doubt may be this share of the load, besides what faults truly spilt or pressed on the scale.
 _MOST_DOUBT_SHARE, _MOST_DOUBT_RATIO = 0.1, 3.0
@@ -108,11 +115,12 @@ class Checker:
         if _FEEDS.isdisjoint(rig.outputs.valves):
             self._since_s.clear()
             return
-        unread = rig.plant.faulty(FaultKind.IO_LINK_LOST)  # the watchdog has its own deadline
+        # What cannot be read is left to the watchdog, or to the monitor of a frozen scale.
+        unread = {kind for by, hidden in _HIDES.items() if rig.plant.faulty(by) for kind in hidden}
         self._since_s = {
             kind: self._since_s.get(kind, rig.time_s)
             for kind in _DEADLINES_S
-            if rig.plant.faulty(kind) and not (unread and kind in _INPUTS)
+            if rig.plant.faulty(kind) and kind not in unread
         }
         for kind, since_s in self._since_s.items():
             slow_s = _SLOW_PERIODS * rig.plant.spec.scale_period_s if kind in _OF_THE_SCALE else 0

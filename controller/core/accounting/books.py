@@ -232,6 +232,7 @@ class Books:
             self._frozen = incident is Incident.FROZEN
             if self._frozen and feed is not None:
                 self._reckoner.freeze(feed)
+                self._book_frozen_baseline()
                 self.settled = None
         elif incident in (Incident.LEAK, Incident.GAIN):
             self._book_leak()
@@ -243,12 +244,22 @@ class Books:
             if self._reckoner.book(incident, feed, self.memo, can_flow=open_line):
                 self.settled = None
 
+    def _book_frozen_baseline(self) -> None:
+        """A reading that has stood since the gas came in lacks that gas, and the hose's pull."""
+        tank, hose_kg = self._tank, self._stand.most_hose_pull_kg
+        still = self.opened_s is not None and self._senses.scale_changed_s < self.opened_s
+        if still and tank.unanswered_kg > self._stand.division_kg / 2:
+            booked = rules.perhaps_more(self.ledger.booked, tank.unanswered_kg + hose_kg)
+            self.ledger.booked, tank.unanswered_kg = rules.perhaps_more(booked, -hose_kg), 0.0
+
     def _book_thaw(self, then: Standing) -> None:
         """The reading that closed the last segment has changed for the first time."""
         senses, tank, self._standing = self._senses, self._tank, None
         lost_kg = then.scale_kg - senses.scale_kg
         lost_kg += (senses.total_l - then.total_l) * tank.gas_kg_per_l
-        if not self.is_open and tank.noise.band_kg < lost_kg < then.most_kg + tank.noise.band_kg:
+        band_kg = tank.noise.band_kg
+        tared = abs(senses.scale_kg) < tuning.STEP_BANDS * band_kg
+        if not (self.is_open or tared) and band_kg < lost_kg < then.most_kg + band_kg:
             self.settled = self.ledger.booked = rules.perhaps_more(self.ledger.booked, lost_kg)
             self._notices[AlarmCode.UNEXPLAINED_LOSS] = Phrase("gone_meanwhile", kg=lost_kg)
 

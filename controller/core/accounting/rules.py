@@ -216,6 +216,17 @@ def after_step(reckoning: Reckoning, feed: Feed) -> tuple[Reckoning, Jump]:
     # Over an outage, the flow may have ended at any time.
     likely_kg = flowed_kg / 2 if gap_s > tuning.SLOWEST_PERIOD_S else flowed_kg
     jump = Jump(seen, jump_kg - likely_kg, (band_kg + flowed_kg) / 2, band_kg)
+    # A zero or tare lands on nought, which shows at once that the jump is over.
+    nought_kg = tuning.STEP_BANDS * band_kg + kg_per_s * max(2 * tuning.BRIDGE_FLOW_S, gap_s)
+    at_nought = abs(seen.scale_kg) < nought_kg < abs(jump_kg) / tuning.ZERO_RATIO
+    # A reading that had frozen brings with it all that flowed meanwhile, in no known share.
+    behind_kg = feed.unbent.at(seen.time_s) - seen.before_kg - flowed_kg
+    stood = seen.before_s - seen.changed_s > tuning.FROZEN_S and behind_kg > band_kg
+    if seen.changed_s <= (feed.opened_s or 0.0) < seen.before_s - feed.lag.late_s and not at_nought:
+        # No flow was ever seen, and the gas that it took may have gone uncounted too.
+        more_kg = max(jump_kg, 0.0) * (1 + tuning.MOST_GAS_SHARE)
+        reckoning, stood = widened(reckoning, more_kg), True
+    jump = jump._replace(sized=stood)
     # A step that takes seconds has bent the course by the time that it is seen.
     bent_kg = feed.bent_kg
     if feed.valves and not feed.reduced and len(feed.anchors) < tuning.FEWEST_POINTS:
@@ -228,9 +239,7 @@ def after_step(reckoning: Reckoning, feed: Feed) -> tuple[Reckoning, Jump]:
         low_kg=min(reckoning.low_kg, reckoning.likely_kg + bent_kg),
         upset=Upset.STEP,
     )
-    # A zero or tare lands on nought, which shows at once that the jump is over.
-    nought_kg = tuning.STEP_BANDS * band_kg + kg_per_s * max(2 * tuning.BRIDGE_FLOW_S, gap_s)
-    if abs(seen.scale_kg) < nought_kg < abs(jump_kg) / tuning.ZERO_RATIO:
+    if at_nought and not stood:
         reckoning = replace(reckoning, jump_kg=jump.size_kg, jump_doubt_kg=jump.doubt_kg)
     return reckoning, jump
 

@@ -78,9 +78,13 @@ def proves(over: Weighing, noise: Noise, wanted: Weigh) -> bool:
         return False
     rounding_s = tuning.PROOF_ROUNDING_SHARE * fed_s + wanted.to_go_s
     waited = span_s > min(rounding_s, tuning.LONGEST_PROOF_S / 2)
+    # A slope that is no chance must be shown to be harmless.
+    sd_kg, step_kg = _sd_kg(over, noise), 2 * noise.division_kg * over.flickers
+    if loss_kg > tuning.PROOF_PLAIN_SD * sd_kg + step_kg:
+        return loss_kg + tuning.PROOF_SD * sd_kg <= allowed_kg
     hidden_kg = 0.0 if waited else _hidden_kg(over, noise)
     sds = tuning.PROOF_SUSPECT_SD if noise.windy else tuning.PROOF_CALM_SUSPECT_SD
-    return max(loss_kg - sds * _sd_kg(over, noise), 0) + hidden_kg <= allowed_kg
+    return max(loss_kg - sds * sd_kg, 0) + hidden_kg <= allowed_kg
 
 
 def most_kg_per_s(over: Weighing, noise: Noise, sds: float = tuning.PROOF_SD) -> float:

@@ -167,9 +167,14 @@ class FlowHistory:
 
     def _try(self, owed: Owed, flow: _Flow, limit: float) -> None:
         """The flow must be well nearer to what is owed than to what the scale was showing."""
-        owed_kg_per_s = self._at(_Flow(owed.kg_per_s, owed.kpa), flow)
-        share = 1 - flow.kg_per_s / owed_kg_per_s
+        then = _Flow(owed.kg_per_s, owed.kpa)
+        owed_kg_per_s = self._at(then, flow)
         allowed = min(tuning.TRIAL_SHARE * owed.hidden_share, 2 * limit)
+        if not owed.hidden_share:
+            # With nothing against the tank, the least that the pressure allows is enough.
+            owed_kg_per_s = then.kg_per_s * min(flow.kg_per_s / self._at(flow, then), 1.0)
+            allowed = tuning.RESUMED_SHARE + limit
+        share = 1 - flow.kg_per_s / owed_kg_per_s
         self.lack, self.owed = Lack(share, allowed, share > 2 * limit, owed_kg_per_s), None
 
     def _at(self, then: _Flow, now: _Flow) -> float:

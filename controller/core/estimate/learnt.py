@@ -13,7 +13,7 @@ class Owed(NamedTuple):
 
     kg_per_s: float
     kpa: float | None
-    hidden_share: float
+    hidden_share: float  # 0: no force was seen, but one may have come during the stop
     witnessed: bool  # by both the gas and the earlier flow. If not, the feed is tried only once
 
 
@@ -41,6 +41,13 @@ class Learnt:
     def drift_kg_per_s(self) -> float:
         """The fastest steady drift that the proof weighing has room for."""
         return tuning.DRIFT_FLOW_SHARE * (self.full_kg_per_s or 0.0) / self.slowed
+
+    def resumed(self) -> "Learnt":
+        """The gas cannot show a tank that binds from a segment's start, but the old flow can."""
+        if self.owed or self.suspect or not (self.roughness and self.least_kg_per_s):
+            return self
+        owed = Owed(self.least_kg_per_s, self.least_at_kpa, 0.0, witnessed=False)
+        return replace(self, owed=owed)
 
     def starved(self) -> "Learnt":
         """These flows were learnt at a pressure that may have been far too low."""

@@ -65,6 +65,7 @@ class Tank:
         self.last_weighing: Weighing | None = None
         self.survey: Weighing | None = None  # the leak check that the last weighing ended
         self.ramp: Ramp | None = None
+        self.unanswered_kg = 0.0  # gas that had not moved the reading by then
         self.feed: Feed | None = None
         self.gas: GasBalance | None = None
         self.segment: Segment | None = None
@@ -241,6 +242,8 @@ class Tank:
                 self._senses, self._recipe, segment, self._ullage_gas_kg, self._heard
             )
             if feeding:
+                if segment.before.segments and self._senses.stand.has_transmitter:
+                    self._learnt = self._learnt.resumed()
                 self._start_feed(segment.before.delivered_kg)
                 sized = self._ullage_gas_kg < self._largest_gas_kg
                 self.displacement = Displacement(
@@ -281,6 +284,7 @@ class Tank:
             feed.learnt = replace(feed.learnt, owed=None)
         if self.survey is not None and self.ramp is not None:
             self.noise = self.noise.surveyed(self.survey)
+            self.unanswered_kg = self.ramp.unanswered_kg
             ramp = self.ramp.finish(weighing).pressurised
             self._size_ullage(ramp.gas_kg, ramp.rise_kpa)
         elif wanted and wanted.purpose is Purpose.PROOF and self.standstill.last_try:

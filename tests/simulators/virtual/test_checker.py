@@ -134,6 +134,12 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (12002388, "regulator_runaway"),  # with no transmitter, so that the meter is not believed
         (11009409, "gas_meter_frozen"),  # and resumed unmended, so that it passes for a lift
         (11005880, "scale_tared"),  # while the controller was dead
+        (12010461, "scale_drift"),  # plain to see in a proof, and just within what it allows
+        (12019715, "scale_drift"),  # the same in a light wind
+        (12011089, "scale_frozen"),  # and zeroed meanwhile, so that the step hides some flow
+        (12021818, "scale_frozen"),  # since before the gas came in, so the baseline is wrong
+        (12115480, "scale_frozen"),  # with the gas meter, so that the line seems blocked
+        (12102381, "tank_binds"),  # from the moment of a hold for another fault
         (8800901, "gas_supply_lost"),  # with no transmitter, so that the flow is learnt too low
         (8800940, "scale_frozen"),  # in the top-ups of a slow valve
     ],
