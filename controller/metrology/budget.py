@@ -145,7 +145,7 @@ def _unsteadiness(stand: Stand, metered: Metered, errors: StatedErrors) -> Itera
     segments = max(metered.segments, 1)
     if wander_kg := metered.wander_kg:
         # A draught outlasts a weighing, so averaging earns no credit.
-        basis = f"σ {wander_kg:.2g} kg in the leak check, for {2 * segments} weighings"
+        basis = f"σ {wander_kg:.2g} kg as measured, for {2 * segments} weighings"
         yield _deviation("Scale wander", wander_kg * math.sqrt(2 * segments), basis)
     kg_per_h = stand.capacity_kg * errors.scale_zero_drift_percent_per_h / 100
     yield _limit(

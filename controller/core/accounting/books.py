@@ -218,7 +218,6 @@ class Books:
                 ledger.booked,
                 leak_kg_per_s=survey.loss_kg_per_s,
                 leak_sd_kg_per_s=sd_kg_per_s,
-                wander_kg=tank.noise.wander_kg,
                 gas_zero_slpm=tank.zero_slpm,
                 gas_step_l=self._senses.grain.step_l,
             )
@@ -395,13 +394,11 @@ class Books:
         return self._timed(metered), finding
 
     def _timed(self, metered: Metered) -> Metered:
+        metered = replace(metered, metering_s=self.metering_s, wander_kg=self._tank.noise.wander_kg)
         if (arrival := self._tank.arrival) is None:
-            return replace(metered, metering_s=self.metering_s)
+            return metered
         return replace(
-            metered,
-            metering_s=self.metering_s,
-            witness_kg=arrival.kg,
-            witness_uncertainty_kg=arrival.uncertainty_kg,
+            metered, witness_kg=arrival.kg, witness_uncertainty_kg=arrival.uncertainty_kg
         )
 
     def _note_unseen(self, feed: Feed) -> None:

@@ -89,6 +89,14 @@ class Displacement:
     def usual_limit_kg(self) -> float | None:
         return float(np.median(self._limits_kg)) if self._limits_kg else None
 
+    @property
+    def draught_kg(self) -> float:
+        """The standard deviation of a wind that is plain to see in the flow, or else nought."""
+        gust_kg = math.sqrt(max(self._gust_kg2, 0.0) / tuning.GUST_BEND_RATIO)
+        plain = gust_kg > tuning.PLAIN_GUST_CAPACITY * self._senses.stand.capacity_kg
+        counted = self._gusts > tuning.GUST_MEMORY_BLOCKS / 3
+        return tuning.GUST_DRAUGHT_SHARE * gust_kg if plain and counted else 0.0
+
     def take(self, feed: Feed, sound: bool) -> None:
         senses, self.fresh = self._senses, False
         block = self._blocks.take([(seen.time_s, seen.load_kg) for seen in feed.sights])

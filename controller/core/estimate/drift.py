@@ -78,8 +78,11 @@ def proves(over: Weighing, noise: Noise, wanted: Weigh) -> bool:
         return False
     rounding_s = tuning.PROOF_ROUNDING_SHARE * fed_s + wanted.to_go_s
     waited = span_s > min(rounding_s, tuning.LONGEST_PROOF_S / 2)
-    # A slope that is no chance must be shown to be harmless.
     sd_kg, step_kg = _sd_kg(over, noise), 2 * noise.division_kg * over.flickers
+    blurred = tuning.PROOF_SURE_SD * sd_kg > allowed_kg
+    if blurred and span_s < min(tuning.SHORT_PROOF_S, fed_s) and not noise.windy:
+        return False
+    # A slope that is no chance must be shown to be harmless.
     if loss_kg > tuning.PROOF_PLAIN_SD * sd_kg + step_kg:
         return loss_kg + tuning.PROOF_SD * sd_kg <= allowed_kg
     hidden_kg = 0.0 if waited else _hidden_kg(over, noise)
@@ -104,7 +107,7 @@ def _hidden_kg(over: Weighing, noise: Noise) -> float:
     """By rounding that no noise dithers, or by a fine display that sticks."""
     division_kg = noise.division_kg
     sticks_kg = min(2 * division_kg, tuning.PROOF_STICKS_TOLERANCES * noise.tolerance_kg)
-    undithered = 1 - over.noise_kg / (tuning.PROOF_DITHER_DIVISIONS * division_kg)
+    undithered = 1 - max(over.noise_kg, noise.wander_kg) / (tuning.PROOF_DITHER_DIVISIONS * division_kg)
     return max(division_kg, sticks_kg) * max(undithered, 0.0)
 
 

@@ -33,6 +33,10 @@ class Noise:
         long = proof.span_s > tuning.WANDER_UNSEEN_S
         return replace(self, wander_kg=max(proof.wander_kg, self.wander_kg)) if long else self
 
+    def blown(self, wander_kg: float) -> Self:
+        """With the draught that a feed showed. At rest, a coarse division hides one."""
+        return replace(self, wander_kg=wander_kg) if wander_kg > self.wander_kg else self
+
     def swung(self, weighing: Weighing) -> Self:
         """With the slosh that a weighing showed. Where it dies slowly, each move adds to it."""
         at_rest_kg2 = self.noise_kg**2 + self.wander_kg**2
