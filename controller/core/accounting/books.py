@@ -7,10 +7,12 @@ from dataclasses import replace
 from controller.core import tuning
 from controller.core.accounting import rules
 from controller.core.accounting.absence import Absence
+from controller.core.accounting.leak import Leak, Unwatched
 from controller.core.accounting.ledger import Ledger
 from controller.core.accounting.memo import Memo
-from controller.core.accounting.reckoner import Reckoner, Standing
+from controller.core.accounting.reckoner import Reckoner
 from controller.core.accounting.reckoning import Finding, Reckoning, Upset
+from controller.core.accounting.standing_reading import StandingReading
 from controller.core.alarm_table import AlarmCode, Conditions
 from controller.core.demand import Act, Demand, Guess, Purpose, Weigh, can_flow
 from controller.core.estimate.feed import Feed
@@ -42,7 +44,7 @@ class Books:
         self._reckoner = Reckoner(senses, tank)
         self._demand = Demand(State.ARMED)
         self._frozen = False
-        self._standing: Standing | None = None
+        self._standing: StandingReading | None = None
 
     @property
     def is_open(self) -> bool:
@@ -234,7 +236,8 @@ class Books:
                 self._book_frozen_baseline()
                 self.settled = None
         elif incident in (Incident.LEAK, Incident.GAIN):
-            self._book_leak()
+            book = self._book_leak if self.is_open else self._book_leak_between_segments
+            book(Leak(self._senses, self._tank, self.memo))
         elif gas and incident in (Incident.GAS_MISSED, Incident.GAS_STOOD, Incident.GAS_WRONG):
             marks = {Incident.GAS_MISSED: gas.heard, Incident.GAS_STOOD: gas.counted}
             self.ledger.distrust(marks.get(incident, GasMark()))
@@ -251,86 +254,36 @@ class Books:
             booked = rules.perhaps_more(self.ledger.booked, tank.unanswered_kg + hose_kg)
             self.ledger.booked, tank.unanswered_kg = rules.perhaps_more(booked, -hose_kg), 0.0
 
-    def _book_thaw(self, then: Standing) -> None:
-        """The reading that closed the last segment has changed for the first time."""
-        senses, tank, self._standing = self._senses, self._tank, None
-        lost_kg = then.scale_kg - senses.scale_kg
-        lost_kg += (senses.total_l - then.total_l) * tank.gas_kg_per_l
-        band_kg = tank.noise.band_kg
-        tared = abs(senses.scale_kg) < tuning.STEP_BANDS * band_kg
-        if not (self.is_open or tared) and band_kg < lost_kg < then.most_kg + band_kg:
-            self.settled = self.ledger.booked = rules.perhaps_more(self.ledger.booked, lost_kg)
-            self._notices[AlarmCode.UNEXPLAINED_LOSS] = Phrase("gone_meanwhile", kg=lost_kg)
+    def _book_thaw(self, standing: StandingReading) -> None:
+        self._standing = None
+        if not self.is_open and (kg := standing.hid_kg(self._senses, self._tank)):
+            self.settled = self.ledger.booked = rules.perhaps_more(self.ledger.booked, kg)
+            self._notices[AlarmCode.UNEXPLAINED_LOSS] = Phrase("gone_meanwhile", kg=kg)
 
-    def _book_leak(self) -> None:
-        """Or a gain in weight, which is a leak with the other sign."""
-        tank, memo, ledger, stand = self._tank, self.memo, self.ledger, self._stand
-        drift, now_s = tank.standstill.drift, self._senses.now_s
-        kg_per_s = drift.over.loss_kg_per_s if drift else 0.0
-        # Too slow for the shortest weighing to be sure of seeing it.
-        window_s = tank.noise.window_s(self._senses.scale.period_s)
-        slow = abs(kg_per_s) * window_s < tank.noise.sticks_kg
-        # The feed valve may be what leaks, and then the liquid is in the stage.
-        seeps = not stand.isolated and kg_per_s >= 0
-        if not self.is_open:
-            lost_kg = kg_per_s * memo.unproven_s * slow + memo.stuck_kg * (kg_per_s >= 0)
-            if lost_kg:
-                ledger.booked, memo.stuck_kg = rules.after_earlier_leak(ledger.booked, lost_kg), 0.0
-                memo.unproven_s, memo.proved_s, self.settled = 0.0, self.metering_s, ledger.booked
-            if seeps:
-                self._reopen_for_seepage()
+    def _book_leak(self, leak: Leak) -> None:
+        now_s = self._senses.now_s
+        if not leak.is_news(reckoning := self.reckoning(now_s), upset=self.upset):
             return
-        reckoning = self.reckoning(now_s)
-        # A gain after an upset is the force that was seen to begin, and is booked already.
-        if reckoning.upset == Upset.LEAK or (self.upset and (seeps or kg_per_s < 0)):
-            return
-        if tank.feed and kg_per_s > 0 and reckoning.upset != Upset.FORCE:
-            lost_kg = tank.feed.load_kg + tank.noise.band_kg
-            stuck = reckoning.upset in (Upset.STUCK, Upset.STUCK_UNSEEN)
-            if stuck or (reckoning.upset == Upset.NONE and reckoning.likely_kg > lost_kg):
-                reckoning = rules.no_more_than(reckoning, lost_kg)
-        unseen_s = self._leaked_s(kg_per_s, slow)
-        if slow:
-            memo.proved_s = self.metering_s
-        reckoning = rules.after_leak(reckoning, kg_per_s, unseen_s, not seeps)
-        if kg_per_s > 0 and tank.feed and can_flow(stand, self._demand):
-            reckoning = rules.running_on(reckoning, tank.feed.load_kg + kg_per_s * tank.resting_s)
-        self._reckoner.fixed = reckoning
-        self.settled = None if seeps else self._account(None)[0]
+        open_s = math.inf if self.opened_s is None else now_s - self.opened_s
+        unwatched = Unwatched(self.unproved_s, open_s, self._recipe.leak_check_s)
+        self._reckoner.fixed = leak.reckoned(reckoning, self._demand, unwatched, upset=self.upset)
+        if leak.slow:
+            self.memo.proved_s = self.metering_s
+        self.settled = None if leak.seeps else self._account(None)[0]
 
-    def _leaked_s(self, kg_per_s: float, slow: bool) -> float:
-        """Since the last weighing that would have shown such a leak, or the flow that would."""
-        tank, memo, now_s = self._tank, self.memo, self._senses.now_s
-        feed, survey_s = tank.feed, self._recipe.leak_check_s
-        unseen_s = memo.unweighed_s
-        if slow:
-            unseen_s = self.unproved_s + max(memo.drifted_kg / kg_per_s, 0.0) if kg_per_s else 0.0
-            if self.opened_s and abs(kg_per_s) * survey_s > tuning.STEP_BANDS * tank.noise.band_kg:
-                unseen_s = min(unseen_s, now_s - self.opened_s)
-        elif feed is not None and self._demand.state in RUNNING:
-            unseen_s = now_s - max(feed.began_s, tank.weighed_s)
-        # So fast a leak stops the feed as it begins, and none can have outrun the flow.
-        share = abs(kg_per_s) / (tank.fastest_seen_kg_per_s or math.inf)
-        seen = min(tuning.SEEN_LEAK_SHARE, feed.history.limit or 1.0 if feed else 1.0)
-        if share > (seen if self.upset else 1.0):
-            unseen_s = min(unseen_s, tuning.FLOW_WINDOW_S / max(share, 1.0))
-        return unseen_s
-
-    def _reopen_for_seepage(self) -> None:
-        """All that the tank has lost since it was last weighed may have been loaded."""
-        tank, ledger, drift = self._tank, self.ledger, self._tank.standstill.drift
-        if tank.ramp is not None:
-            lost_kg = tank.ramp.gas_kg - tank.ramp.weighed_kg + self._stand.most_hose_pull_kg
-            ledger.open(tank.ramp.before)
-        elif drift is not None:
-            lost_kg = drift.over.loss_kg
-            ledger.open(tank.last_weighing or drift.over)
-        else:
-            return
-        load_kg = ledger.booked.delivered_kg
-        nothing = Reckoning(load_kg, 0.0, load_kg, load_kg, Upset.SURGE)
-        self._reckoner.fixed, self.settled = rules.widened(nothing, max(lost_kg, 0.0)), None
-        self.memo.stop_kpa = self._senses.pressure_kpa
+    def _book_leak_between_segments(self, leak: Leak) -> None:
+        memo, ledger = self.memo, self.ledger
+        if lost_kg := leak.earlier_kg:
+            ledger.booked, memo.stuck_kg = rules.after_earlier_leak(ledger.booked, lost_kg), 0.0
+            memo.unproven_s, memo.proved_s, self.settled = 0.0, self.metering_s, ledger.booked
+        if leak.seeps and (seeped := leak.seeped()):
+            # All that the tank has lost since it was last weighed may have been loaded.
+            baseline, lost_kg = seeped
+            ledger.open(baseline)
+            load_kg = ledger.booked.delivered_kg
+            nothing = Reckoning(load_kg, 0.0, load_kg, load_kg, Upset.SURGE)
+            self._reckoner.fixed, self.settled = rules.widened(nothing, max(lost_kg, 0.0)), None
+            memo.stop_kpa = self._senses.pressure_kpa
 
     def _follow_feed(self, feed: Feed) -> None:
         if self.upset:
@@ -343,6 +296,7 @@ class Books:
             ledger.resolved = sharpen(segment.baseline, -error.kg, error.sd_kg, division_kg)
 
     def _take_weighing(self, weighing: Weighing, wanted: Weigh) -> None:
+        senses, feed = self._senses, self._tank.feed
         segment, noise = self.ledger.segment, self._tank.noise
         if segment is None:
             return
@@ -350,14 +304,15 @@ class Books:
             off_kg = segment.weighed_kg(weighing) - wanted.reckoned.kg
             weighing = sharpen(weighing, off_kg, wanted.reckoned.sd_kg, noise.division_kg)
         self.weighed = Guess(segment.weighed_kg(weighing), weighing.sd_kg)
-        unexplained = self.reckoning(self._senses.now_s).upset == Upset.NONE
+        reckoning = self.reckoning(senses.now_s)
+        unexplained = reckoning.upset == Upset.NONE
         metered, finding = self._account(weighing)
         if wanted.purpose is Purpose.SETTLE:
             if not finding.weighed and unexplained and self.settled is None:
                 self.dispute = self.weighed.kg, finding.load_kg
             self.settled = metered
-            if finding.weighed and self._senses.gas.good:
-                self._standing = self._reckoner.standing(weighing, finding)
+            if finding.weighed and senses.gas.good:
+                self._standing = StandingReading.of(senses, feed, weighing, reckoning, finding)
                 self.close()
         elif finding.weighed:
             self.settled = metered

@@ -2,27 +2,15 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 from controller.core import tuning
 from controller.core.accounting import rules
 from controller.core.accounting.memo import Memo
-from controller.core.accounting.reckoning import Finding, Reckoning, Upset
+from controller.core.accounting.reckoning import Reckoning, Upset
 from controller.core.estimate.feed import Feed
-from controller.core.estimate.learnt import fastest_trim_kg_per_s
 from controller.core.estimate.tank import Tank
 from controller.core.incidents import Incident
 from controller.core.sensing.senses import Senses
-from controller.core.sensing.weighing import Weighing
-
-
-class Standing(NamedTuple):
-    """A reading that was taken for the load after a stop, and may have been frozen."""
-
-    at_s: float
-    scale_kg: float
-    total_l: float
-    most_kg: float  # that it can have been hiding
 
 
 class Reckoner:
@@ -44,20 +32,6 @@ class Reckoner:
         if (feed := self._tank.feed) is None:
             raise RuntimeError("an open segment has neither a feed nor a reckoning")
         return self._along(feed, shut_s, before_this_scan=False)
-
-    def standing(self, weighing: Weighing, finding: Finding) -> Standing | None:
-        senses, feed = self._senses, self._tank.feed
-        reckoning, still_s = self.now(senses.now_s), senses.now_s - senses.scale_changed_s
-        moved = feed is not None and senses.scale_changed_s > feed.moved_s + feed.lag.late_s
-        if moved or still_s < weighing.span_s:
-            return None
-        most_kg = reckoning.high_kg - finding.load_kg - finding.doubt_kg
-        if feed and feed.opened_s and senses.scale_changed_s < feed.opened_s:
-            # No flow was ever seen, so the reckoning bounds nothing.
-            most_kg = fastest_trim_kg_per_s(senses.stand) * (feed.moved_s - feed.opened_s)
-        elif finding.load_kg > reckoning.likely_kg:
-            return None
-        return Standing(senses.now_s, weighing.scale_kg, weighing.total_l, most_kg)
 
     def carry_on(self, hidden_kg: float) -> None:
         self._hidden_kg, self._froze = hidden_kg, False

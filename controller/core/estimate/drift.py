@@ -107,7 +107,9 @@ def _hidden_kg(over: Weighing, noise: Noise) -> float:
     """By rounding that no noise dithers, or by a fine display that sticks."""
     division_kg = noise.division_kg
     sticks_kg = min(2 * division_kg, tuning.PROOF_STICKS_TOLERANCES * noise.tolerance_kg)
-    undithered = 1 - max(over.noise_kg, noise.wander_kg) / (tuning.PROOF_DITHER_DIVISIONS * division_kg)
+    undithered = 1 - max(over.noise_kg, noise.wander_kg) / (
+        tuning.PROOF_DITHER_DIVISIONS * division_kg
+    )
     return max(division_kg, sticks_kg) * max(undithered, 0.0)
 
 

@@ -1,0 +1,42 @@
+"""A reading that was taken for the load after a stop, and may have been frozen."""
+
+from typing import NamedTuple, Self
+
+from controller.core import tuning
+from controller.core.accounting.reckoning import Finding, Reckoning
+from controller.core.estimate.feed import Feed
+from controller.core.estimate.learnt import fastest_trim_kg_per_s
+from controller.core.estimate.tank import Tank
+from controller.core.sensing.senses import Senses
+from controller.core.sensing.weighing import Weighing
+
+
+class StandingReading(NamedTuple):
+    at_s: float
+    weighing: Weighing
+    most_kg: float  # that it can have been hiding
+
+    @classmethod
+    def of(
+        cls, senses: Senses, feed: Feed | None, weighing: Weighing, flow: Reckoning, found: Finding
+    ) -> Self | None:
+        """None if the scale has shown that it is alive."""
+        changed_s = senses.scale_changed_s
+        moved = feed is not None and changed_s > feed.moved_s + feed.lag.late_s
+        if moved or senses.now_s - changed_s < weighing.span_s:
+            return None
+        most_kg = flow.high_kg - found.load_kg - found.doubt_kg
+        if feed and feed.opened_s and changed_s < feed.opened_s:
+            # No flow was ever seen, so the reckoning bounds nothing.
+            most_kg = fastest_trim_kg_per_s(senses.stand) * (feed.moved_s - feed.opened_s)
+        elif found.load_kg > flow.likely_kg:
+            return None
+        return cls(senses.now_s, weighing, most_kg)
+
+    def hid_kg(self, senses: Senses, tank: Tank) -> float:
+        """As it first changes. A crew that vents or draws off makes no such jump."""
+        band_kg, then = tank.noise.band_kg, self.weighing
+        gas_kg = (senses.total_l - then.total_l) * tank.gas_kg_per_l
+        lost_kg = then.scale_kg - senses.scale_kg + gas_kg
+        tared = abs(senses.scale_kg) < tuning.STEP_BANDS * band_kg
+        return lost_kg if band_kg < lost_kg < self.most_kg + band_kg and not tared else 0.0
