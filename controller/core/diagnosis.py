@@ -76,6 +76,7 @@ MEANINGS: dict[str | tuple[str, str], tuple[AlarmCode | Incident, ...]] = {
     "gain": (_A.FORCE_ON_TANK, _I.GAIN),
     "restless": (_A.SCALE_UNSTEADY,),
     "unrest": (_A.SCALE_UNSTEADY,),
+    ("unrest", "drifts"): (_A.SCALE_UNSTEADY, _I.LEAK),
     "dispute": (_A.SCALE_STEP,),
     "shortfall": (_A.NO_FLOW, _I.NO_FLOW),
     ("shortfall", "frozen"): (_A.SCALE_FROZEN, _I.FROZEN),

@@ -220,6 +220,7 @@ class Books:
                 ledger.booked,
                 leak_kg_per_s=survey.loss_kg_per_s,
                 leak_sd_kg_per_s=sd_kg_per_s,
+                wander_kg=max(tank.noise.wander_kg, ledger.booked.wander_kg),
                 gas_zero_slpm=tank.zero_slpm,
                 gas_step_l=self._senses.grain.step_l,
             )
@@ -233,7 +234,8 @@ class Books:
             self._frozen = incident is Incident.FROZEN
             if self._frozen and feed is not None:
                 self._reckoner.freeze(feed)
-                self._book_frozen_baseline()
+                if self.opened_s is not None and self._senses.scale_changed_s < self.opened_s:
+                    self._book_frozen_baseline()
                 self.settled = None
         elif incident in (Incident.LEAK, Incident.GAIN):
             book = self._book_leak if self.is_open else self._book_leak_between_segments
@@ -249,14 +251,15 @@ class Books:
     def _book_frozen_baseline(self) -> None:
         """A reading that has stood since the gas came in lacks that gas, and the hose's pull."""
         tank, hose_kg = self._tank, self._stand.most_hose_pull_kg
-        still = self.opened_s is not None and self._senses.scale_changed_s < self.opened_s
-        if still and tank.unanswered_kg > self._stand.division_kg / 2:
+        if tank.unanswered_kg > self._stand.division_kg / 2:
             booked = rules.perhaps_more(self.ledger.booked, tank.unanswered_kg + hose_kg)
             self.ledger.booked, tank.unanswered_kg = rules.perhaps_more(booked, -hose_kg), 0.0
 
     def _book_thaw(self, standing: StandingReading) -> None:
         self._standing = None
         if not self.is_open and (kg := standing.hid_kg(self._senses, self._tank)):
+            if standing.saw_no_flow:
+                self._book_frozen_baseline()
             self.settled = self.ledger.booked = rules.perhaps_more(self.ledger.booked, kg)
             self._notices[AlarmCode.UNEXPLAINED_LOSS] = Phrase("gone_meanwhile", kg=kg)
 
@@ -340,7 +343,8 @@ class Books:
             if memo.vented and (from_kpa is None or to_kpa is None):
                 from_kpa, to_kpa = self._recipe.pressure_kpa_gauge, 0.0
             if from_kpa and to_kpa is not None and to_kpa < tuning.VENTED_SHARE * from_kpa:
-                finding = rules.after_venting(finding, gas.in_tank_kg, from_kpa, to_kpa)
+                hose_kg = self._stand.most_hose_pull_kg
+                finding = rules.after_venting(finding, gas.in_tank_kg, from_kpa, to_kpa, hose_kg)
         unmetered_from = gas.heard if gas and not senses.gas.good else None
         total_l = senses.total_l if weighing is None else weighing.total_l
         metered = ledger.account(finding, total_l, weighing, unmetered_from)
@@ -349,7 +353,7 @@ class Books:
         return self._timed(metered), finding
 
     def _timed(self, metered: Metered) -> Metered:
-        metered = replace(metered, metering_s=self.metering_s, wander_kg=self._tank.noise.wander_kg)
+        metered = replace(metered, metering_s=self.metering_s)
         if (arrival := self._tank.arrival) is None:
             return metered
         return replace(
@@ -363,4 +367,6 @@ class Books:
             booked = replace(booked, unseen_spill_kg=spill_kg + (booked.unseen_spill_kg or 0.0))
         if displacement and (force_kg := displacement.usual_limit_kg):
             booked = replace(booked, unseen_force_kg=force_kg)
+        if displacement and self._tank.noise.coarse:
+            booked = replace(booked, wander_kg=max(booked.wander_kg, displacement.draught_kg))
         self.ledger.booked = booked

@@ -48,6 +48,8 @@ class Reckoning:
         if seen_kg is None or self.upset in (Upset.LEAK, Upset.FORCE):
             return reckoned
         if self.upset == Upset.STEP:
+            if self.low_kg + slack_kg < most_kg < self.likely_kg + self.spread_kg / 2:
+                reckoned = _between(self.low_kg, most_kg)._replace(weighed=False)  # by the gas
             if self.jump_kg is not None and self._allows(seen_kg - self.jump_kg, slack_kg):
                 if self._allows(seen_kg, 0.0):  # or it has gone again
                     return _between(seen_kg, seen_kg - self.jump_kg)

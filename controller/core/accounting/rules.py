@@ -190,10 +190,13 @@ def after_lifting(finding: Finding, before_kg: float, displaced_kg: float) -> Fi
     return Finding(finding.load_kg - half_kg, abs(half_kg), weighed=True)
 
 
-def after_venting(finding: Finding, gas_kg: float, from_kpa: float, to_kpa: float) -> Finding:
-    """Gas let out since the stop reads as liquid delivered."""
+def after_venting(
+    finding: Finding, gas_kg: float, from_kpa: float, to_kpa: float, hose_kg: float = 0.0
+) -> Finding:
+    """Gas let out since the stop reads as liquid delivered, and a hose relaxes either way."""
     lost_kg = gas_kg * (from_kpa - to_kpa) / (from_kpa + ATMOSPHERE_KPA)
-    return Finding(finding.load_kg - lost_kg, finding.doubt_kg + lost_kg / 2, weighed=True)
+    doubt_kg = lost_kg / 2 + hose_kg * (1 - to_kpa / from_kpa)
+    return Finding(finding.load_kg - lost_kg, finding.doubt_kg + doubt_kg, weighed=True)
 
 
 class Jump(NamedTuple):
@@ -222,7 +225,7 @@ def after_step(reckoning: Reckoning, feed: Feed) -> tuple[Reckoning, Jump]:
     # A reading that had frozen brings with it all that flowed meanwhile, in no known share.
     behind_kg = feed.unbent.at(seen.time_s) - seen.before_kg - flowed_kg
     stood = seen.before_s - seen.changed_s > tuning.FROZEN_S and behind_kg > band_kg
-    if seen.changed_s <= (feed.opened_s or 0.0) < seen.before_s - feed.lag.late_s and not at_nought:
+    if feed.blind_s and not at_nought:
         # No flow was ever seen, and the gas that it took may have gone uncounted too.
         more_kg = max(jump_kg, 0.0) * (1 + tuning.MOST_GAS_SHARE)
         reckoning, stood = widened(reckoning, more_kg), True

@@ -15,6 +15,7 @@ class StandingReading(NamedTuple):
     at_s: float
     weighing: Weighing
     most_kg: float  # that it can have been hiding
+    saw_no_flow: bool
 
     @classmethod
     def of(
@@ -26,12 +27,11 @@ class StandingReading(NamedTuple):
         if moved or senses.now_s - changed_s < weighing.span_s:
             return None
         most_kg = flow.high_kg - found.load_kg - found.doubt_kg
-        if feed and feed.opened_s and changed_s < feed.opened_s:
-            # No flow was ever seen, so the reckoning bounds nothing.
-            most_kg = fastest_trim_kg_per_s(senses.stand) * (feed.moved_s - feed.opened_s)
+        if feed and (blind_s := feed.blind_s):
+            most_kg = fastest_trim_kg_per_s(senses.stand) * blind_s  # the reckoning bounds nothing
         elif found.load_kg > flow.likely_kg:
             return None
-        return cls(senses.now_s, weighing, most_kg)
+        return cls(senses.now_s, weighing, most_kg, bool(feed and feed.blind_s))
 
     def hid_kg(self, senses: Senses, tank: Tank) -> float:
         """As it first changes. A crew that vents or draws off makes no such jump."""
@@ -39,4 +39,5 @@ class StandingReading(NamedTuple):
         gas_kg = (senses.total_l - then.total_l) * tank.gas_kg_per_l
         lost_kg = then.scale_kg - senses.scale_kg + gas_kg
         tared = abs(senses.scale_kg) < tuning.STEP_BANDS * band_kg
-        return lost_kg if band_kg < lost_kg < self.most_kg + band_kg and not tared else 0.0
+        hid_kg = lost_kg * (1 + tuning.MOST_GAS_SHARE)  # its gas may have been disbelieved
+        return hid_kg if band_kg < lost_kg < self.most_kg + band_kg and not tared else 0.0

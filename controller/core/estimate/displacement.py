@@ -91,7 +91,10 @@ class Displacement:
 
     @property
     def draught_kg(self) -> float:
-        """The standard deviation of a wind that is plain to see in the flow, or else nought."""
+        """The standard deviation of a wind that is plain to see in the flow, or else nought.
+
+        A coarse division hides it at rest. A fault can pass for it, so no monitor gives way to it.
+        """
         gust_kg = math.sqrt(max(self._gust_kg2, 0.0) / tuning.GUST_BEND_RATIO)
         plain = gust_kg > tuning.PLAIN_GUST_CAPACITY * self._senses.stand.capacity_kg
         counted = self._gusts > tuning.GUST_MEMORY_BLOCKS / 3

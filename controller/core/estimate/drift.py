@@ -61,39 +61,34 @@ def watched(over: Weighing, noise: Noise, stand: Stand, before_kpa: float | None
     return Drift(over, explained_kg + 2 * unmeasured_kg, gas)
 
 
-def proves(over: Weighing, noise: Noise, wanted: Weigh) -> bool:
+def proves(over: Weighing, noise: Noise, stand: Stand, wanted: Weigh) -> bool:
     """Whether this watch has shown all that is worth waiting for."""
-    span_s, loss_kg, fed_s = over.span_s, abs(over.loss_kg), wanted.window_s
+    span_s, exposed_s = over.span_s, wanted.window_s + wanted.to_go_s
     # All the proofs of a fill share one tolerance.
     spent_kg = abs(wanted.drifted_kg) if wanted.drifted_kg * over.loss_kg > 0 else 0.0
-    left_kg = tuning.SPENT_TOLERANCES * noise.tolerance_kg - spent_kg
+    left_kg = tuning.PROOF_TOLERANCES * noise.tolerance_kg - noise.weighing_sd_kg - spent_kg
     left_kg = max(left_kg, tuning.PROOF_LEAST_TOLERANCES * noise.tolerance_kg)
-    allowed_kg = left_kg * span_s / (fed_s + span_s + wanted.to_go_s)
-    if most_kg_per_s(over, noise, tuning.PROOF_SURE_SD) * span_s <= allowed_kg:
+    allowed_kg = left_kg * span_s / (exposed_s + span_s)
+    if most_kg_per_s(over, noise, stand) * span_s <= allowed_kg:
         return True
-    # A draught or a coarse division may leave it open for ever. Then it ends unless it is suspect.
-    draught = noise.wander_kg / (tuning.PROOF_DRAUGHT_TOLERANCES * noise.tolerance_kg)
-    share = max(tuning.PROOF_DRAUGHT_SHARE / (1 + draught**2), tuning.PROOF_LEAST_SHARE)
-    if span_s < min(share * fed_s, tuning.LONGEST_PROOF_S / 2):
-        return False
-    rounding_s = tuning.PROOF_ROUNDING_SHARE * fed_s + wanted.to_go_s
-    waited = span_s > min(rounding_s, tuning.LONGEST_PROOF_S / 2)
-    sd_kg, step_kg = _sd_kg(over, noise), 2 * noise.division_kg * over.flickers
-    blurred = tuning.PROOF_SURE_SD * sd_kg > allowed_kg
-    if blurred and span_s < min(tuning.SHORT_PROOF_S, fed_s) and not noise.windy:
-        return False
-    # A slope that is no chance must be shown to be harmless.
-    if loss_kg > tuning.PROOF_PLAIN_SD * sd_kg + step_kg:
-        return loss_kg + tuning.PROOF_SD * sd_kg <= allowed_kg
-    hidden_kg = 0.0 if waited else _hidden_kg(over, noise)
-    sds = tuning.PROOF_SUSPECT_SD if noise.windy else tuning.PROOF_CALM_SUSPECT_SD
-    return max(loss_kg - sds * sd_kg, 0) + hidden_kg <= allowed_kg
+    # A wind or a coarse division may leave it open for ever. Then it ends unless it is suspect.
+    loss_kg, sd_kg = abs(over.loss_kg), _sd_kg(over, noise, stand)
+    waited = span_s / min(max(exposed_s, 1.0), tuning.LONGEST_PROOF_S / 3)
+    if noise.windy:
+        suspect_kg = loss_kg - tuning.PROOF_SUSPECT_SD * sd_kg
+        plain = loss_kg > tuning.PROOF_PLAIN_SD * sd_kg
+        return waited > tuning.PROOF_WINDY_SHARE and suspect_kg <= allowed_kg and not plain
+    # One step of the reading may be chance, but hardly a second the same way.
+    if over.flickers and waited > tuning.PROOF_FLICKER_RATIO and spent_kg < noise.division_kg:
+        return True
+    return waited > tuning.PROOF_ROUNDING_SHARE and loss_kg + tuning.PROOF_SD * sd_kg <= allowed_kg
 
 
-def most_kg_per_s(over: Weighing, noise: Noise, sds: float = tuning.PROOF_SD) -> float:
+def most_kg_per_s(over: Weighing, noise: Noise, stand: Stand) -> float:
     """The fastest steady drift that these readings leave possible."""
-    most_kg = abs(over.loss_kg) + _hidden_kg(over, noise) + sds * _sd_kg(over, noise)
-    return (min(most_kg, 2 * noise.division_kg) if over.flickers else most_kg) / over.span_s
+    # Each is a worst case already, and both hardly come together.
+    unsure_kg = max(_hidden_kg(over, noise, stand), tuning.PROOF_SD * _sd_kg(over, noise, stand))
+    return (abs(over.loss_kg) + unsure_kg) / over.span_s
 
 
 def _may_be_gas(over: Weighing, stand: Stand, before_kpa: float | None) -> bool:
@@ -103,20 +98,22 @@ def _may_be_gas(over: Weighing, stand: Stand, before_kpa: float | None) -> bool:
     return over.loss_kg < 2 * largest_m3 * stand.gas_density_g_per_l * fall_kpa / ATMOSPHERE_KPA
 
 
-def _hidden_kg(over: Weighing, noise: Noise) -> float:
-    """By rounding that no noise dithers, or by a fine display that sticks."""
+def _hidden_kg(over: Weighing, noise: Noise, stand: Stand) -> float:
+    """By rounding that nothing dithers, or by a fine display that sticks."""
     division_kg = noise.division_kg
-    sticks_kg = min(2 * division_kg, tuning.PROOF_STICKS_TOLERANCES * noise.tolerance_kg)
-    undithered = 1 - max(over.noise_kg, noise.wander_kg) / (
-        tuning.PROOF_DITHER_DIVISIONS * division_kg
-    )
-    return max(division_kg, sticks_kg) * max(undithered, 0.0)
+    sticks = division_kg < tuning.PROOF_STICKS_CAPACITY * stand.capacity_kg
+    sticks_kg = min(2 * division_kg, tuning.PROOF_STICKS_TOLERANCES * noise.tolerance_kg) * sticks
+    blown = noise.wander_kg / (tuning.PROOF_DITHER_DIVISIONS * division_kg)
+    dithered = max(over.changes / tuning.PROOF_DITHER_CHANGES, blown)
+    return max(division_kg, sticks_kg) * max(1 - dithered, 0.0)
 
 
-def _sd_kg(over: Weighing, noise: Noise) -> float:
-    """Of the loss, from noise and wander."""
+def _sd_kg(over: Weighing, noise: Noise, stand: Stand) -> float:
+    """Of the loss, from noise and wander. Rounding and noise hide a weak draught."""
+    hidden_kg = tuning.PROOF_DITHER_DIVISIONS * noise.division_kg + noise.noise_kg / 2
+    hidden_kg = min(hidden_kg, noise.most_wander_kg(stand.capacity_kg))
     averaged = math.sqrt(1 + over.span_s / tuning.SURVEY_DRAUGHT_S)
-    wander_kg = math.sqrt(2) * max(noise.wander_kg, over.wander_kg) / averaged
+    wander_kg = math.sqrt(2) * max(noise.wander_kg, over.wander_kg, hidden_kg) / averaged
     return math.hypot(wander_kg, over.loss_sd_kg_per_s * over.span_s)
 
 

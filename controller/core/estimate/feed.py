@@ -99,6 +99,21 @@ class Feed:
         return bool(self.valves) and self.learnt.trim_kg_per_s is None and not self.course.firm
 
     @property
+    def blind_s(self) -> float:
+        """How long a feed has run under the last reading, if no flow has been seen yet."""
+        changed_s = self.sights[0].changed_s if self.sights else self.changed_s
+        if self.opened_s is None or self.learnt.trim_kg_per_s or self.anchors:
+            return 0.0
+        until_s = self._seen_s if self.valves else self.moved_s
+        blind_s = until_s - max(changed_s, self.opened_s)
+        return blind_s if blind_s > self.lag.late_s + tuning.FROZEN_S else 0.0
+
+    @property
+    def stands(self) -> bool:
+        """The reading has stood through most of the fit, which then says nothing of the flow."""
+        return self.blind_s > self.trend.span_s / 2
+
+    @property
     def fastest_kg_per_s(self) -> float:
         """The most that any feed of this stand is taken to pass."""
         return sum(self.expected_flow(self.full))
@@ -322,6 +337,8 @@ class Feed:
     def _learn_flow(self) -> None:
         learnt, course = self.learnt, self.course
         if not self.fitted or course.kg_per_s < tuning.SEEN_SHARE * course.error_kg_per_s:
+            return
+        if self.stands:
             return
         slowed = min(course.kg_per_s / self._first.kg_per_s, 1.0) if self._first else 1.0
         if self.valves == self.trim:

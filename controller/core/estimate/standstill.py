@@ -57,6 +57,9 @@ class Standstill:
         elif waited_s >= (window_s := max(wanted.window_s, window_s)):
             self._retry_after(window_s)
             self._weigh(waited_s, window_s, noise)
+            if self.weighing and wanted.purpose is Purpose.LOAD:
+                # A proof may follow at once. What came before this rest would pass for a draught.
+                self._quiet_from_s, self._next_try_s = senses.now_s - window_s, -math.inf
 
     def _retry_after(self, span_s: float) -> None:
         retry_s = max(tuning.RETRY_S, tuning.SURVEY_RETRY_SHARE * span_s)
@@ -120,9 +123,9 @@ class Standstill:
             self._judge(noise, whole, self._over(min(window_s + tuning.LEAK_PATIENCE_S, span_s)))
         elif waited_s > tuning.LEAK_PATIENCE_S:
             self._judge(noise, whole)
-        if calm and drifts.proves(whole, noise, wanted):
+        if calm and drifts.proves(whole, noise, self._senses.stand, wanted):
             self.weighing, self.unrest_s = latest, 0.0
-            self.proved_kg_per_s = drifts.most_kg_per_s(whole, noise)
+            self.proved_kg_per_s = drifts.most_kg_per_s(whole, noise, self._senses.stand)
 
     def _watch(self, waited_s: float, noise: Noise) -> None:
         """For a leak alone: a crew may lean on a tank that is not in use, or load it."""

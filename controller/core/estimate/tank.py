@@ -196,8 +196,6 @@ class Tank:
         elif Incident.SAG in incidents and before:
             owed = Owed(before.kg_per_s, kpa, tuning.SAGGED_SHARE, witnessed=False)
         sound = incidents <= {Incident.GAS_MISSED, Incident.GAS_STOOD}
-        if sound and self.displacement and self.noise.coarse:
-            self.noise = self.noise.blown(self.displacement.draught_kg)
         feed.move(valves, sound=sound, blind=Incident.FROZEN in incidents)
         if Incident.SPILL in incidents and before and not feed.learnt.least_kg_per_s:
             least_kg_per_s = before.most_kg_per_s * (1 + tuning.FLOW_WANDER_SHARE)

@@ -1,6 +1,7 @@
 """Monitors of the tank at rest, and of what a weighing shows."""
 
 from controller.core import tuning
+from controller.core.demand import Purpose
 from controller.core.estimate.drift import Drift
 from controller.core.monitors.view import Check, View
 from controller.core.sensing.noise import lasting_wander_kg
@@ -36,7 +37,10 @@ def unrest(view: View) -> Check | None:
     about = "too few readings to weigh with"
     if last := standstill.last_try:
         about = f"it swings by {last.noise_kg:.2g} kg and drifts by {-last.loss_kg_per_s:+.2g} kg/s"
-    return Check(standstill.unrest_s, standstill.patience_s, about=about)
+    # A proof that never ends has found a drift, too slow for the other monitors.
+    proof = view.demand.weigh is not None and view.demand.weigh.purpose is Purpose.PROOF
+    cause = "drifts" if proof and standstill.drift else ""
+    return Check(standstill.unrest_s, standstill.patience_s, cause, about)
 
 
 def restless(view: View) -> Check | None:

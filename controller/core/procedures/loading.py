@@ -117,17 +117,17 @@ def _is_far_short(run: Run) -> bool:
     trim_kg_per_s, tolerance_kg = run.feed.learnt.trim_kg_per_s, run.recipe.tolerance_kg
     far_kg = max(tolerance_kg / 2, 2 * tuning.FINE_FEED_S * (trim_kg_per_s or 0.0))
     harmless = run.unshown.likely_kg < tuning.HIDDEN_TOLERANCES * tolerance_kg
-    return harmless and run.short_kg > far_kg and _has_room(run, trim_kg_per_s)
+    return harmless and run.short_kg > far_kg and run.has_room(trim_kg_per_s)
 
 
 def _feed(run: Run, pause_kg: float = math.inf) -> Steps[Guess | None]:
     """Run the feeds that there is room for. Returns where they ended, if any ran."""
     feed, learnt = run.feed, run.feed.learnt
     two_feeds, trim_kg_per_s = feed.full != feed.trim, learnt.trim_kg_per_s
-    coarse = two_feeds and _has_room(run, learnt.coarse_kg_per_s, pause_kg)
+    coarse = two_feeds and run.has_room(learnt.coarse_kg_per_s, pause_kg)
     # A slow start measures a fine feed that is poorly known, and may then find room for it.
     known = trim_kg_per_s and learnt.trim_error_kg_per_s < tuning.FIRM_SHARE * trim_kg_per_s
-    if not ((coarse and not known) or _has_room(run, trim_kg_per_s, pause_kg)):
+    if not ((coarse and not known) or run.has_room(trim_kg_per_s, pause_kg)):
         if run.books.memo.stuck_kg_per_s:
             yield from _prove_feed_valves(run)
         return None
@@ -142,10 +142,13 @@ def _feed(run: Run, pause_kg: float = math.inf) -> Steps[Guess | None]:
             run.set_valves(feed.trim, isolation=True)
             yield from run.enter(State.FINE)
         yield from _feed_until(run, feed.trim, pause_kg)
-    # The isolation valve stays open, to show that the feed valve has shut.
-    run.set_valves(ALL_SHUT, isolation=True)
-    run.fed_s += run.senses.now_s - began_s
-    return cut_off.end_of_feed(feed, run.senses.now_s)
+    # The isolation valve stays open to show that the feed valve has shut, unless one seems stuck.
+    now_s = run.senses.now_s
+    unconfirmed = feed.reduced and now_s < feed.visible_s + tuning.SHUT_SHOWN_S
+    stuck = unconfirmed and feed.load_kg > feed.predicted.ceiling_at(now_s)
+    run.set_valves(ALL_SHUT, isolation=not stuck)
+    run.fed_s += now_s - began_s
+    return cut_off.end_of_feed(feed, now_s)
 
 
 def _start_slowly(run: Run) -> Steps[bool]:
@@ -157,7 +160,7 @@ def _start_slowly(run: Run) -> Steps[bool]:
     yield run.demand
     while cut_off.time_to_cut_s(feed, run.senses, run.aim_kg, run.spare_kg) > 0:
         course, span_s = feed.course, feed.trend.span_s
-        seen = feed.fitted and feed.load_kg - start_kg > noise.progress_kg
+        seen = feed.fitted and feed.load_kg - start_kg > noise.progress_kg and not feed.stands
         if seen and course.kg_per_s > course.error_kg_per_s and span_s >= tuning.LAG_FIT_S:
             needed_kg = course.most_kg_per_s * tuning.COARSE_OVER_FINE * worth_s
             roomy = run.aim_kg - feed.load_kg > needed_kg
@@ -193,15 +196,3 @@ def _feed_until(run: Run, valves: frozenset[Valve], pause_kg: float) -> Steps[No
         f"cut-off at {course.at(senses.now_s):.4f} kg and {course.kg_per_s:.4g} kg/s, "
         f"allowing {feed.lag.middle_s:.2f} s of after-flow"
     )
-
-
-def _has_room(run: Run, kg_per_s: float | None, pause_kg: float = math.inf) -> bool:
-    """Whether a feed of this flow can run for long enough to be stopped by the scale."""
-    running_kg = (kg_per_s or 0.0) * (tuning.WORTH_FEED_S + run.feed.lag.late_s)
-    if pause_kg - run.books.metered().delivered_kg <= running_kg:
-        return False
-    if kg_per_s is None:
-        return run.short_kg > run.recipe.tolerance_kg
-    fast_kg_per_s = tuning.ROOM_RATIO * kg_per_s
-    short_kg = cut_off.stop_short_kg(run.feed, run.senses, fast_kg_per_s, run.spare_kg)
-    return run.short_kg > short_kg + tuning.WORTH_FEED_S * kg_per_s

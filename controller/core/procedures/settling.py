@@ -37,8 +37,8 @@ def prove(run: Run, reckoned: Guess | None) -> Steps[None]:
     yield from watch(run, reckoned)
 
 
-def watch(run: Run, reckoned: Guess | None) -> Steps[None]:
-    to_go_s = 0.0 if run.tank.noise.windy else _to_go_s(run)
+def watch(run: Run, reckoned: Guess | None, *, last: bool = False) -> Steps[None]:
+    to_go_s = 0.0 if last or run.tank.noise.windy else _to_go_s(run)
     yield from run.weigh(run.books.unproved_s, reckoned, Purpose.PROOF, to_go_s)
     most_g_per_s = 1000 * (run.tank.standstill.proved_kg_per_s or 0.0)
     run.say(f"proof weighing: no drift or leak of more than {most_g_per_s:.2g} g/s")
@@ -46,10 +46,11 @@ def watch(run: Run, reckoned: Guess | None) -> Steps[None]:
 
 def _to_go_s(run: Run) -> float:
     learnt, short_kg = run.feed.learnt, max(run.short_kg, 0.0)
-    if coarse_kg_per_s := learnt.coarse_kg_per_s:
-        fine_kg = stop_short_kg(run.feed, run.senses, coarse_kg_per_s, run.spare_kg)
-        short_kg = min(short_kg, fine_kg + tuning.WORTH_FEED_S * coarse_kg_per_s)
-    feed_s = short_kg / learnt.trim_kg_per_s if learnt.trim_kg_per_s else 0.0
+    feed_s = 0.0
+    if (kg_per_s := learnt.coarse_kg_per_s) and run.has_room(kg_per_s):
+        fine_kg = stop_short_kg(run.feed, run.senses, kg_per_s, run.spare_kg)
+        feed_s, short_kg = (short_kg - fine_kg) / kg_per_s, fine_kg
+    feed_s += short_kg / learnt.trim_kg_per_s if learnt.trim_kg_per_s else 0.0
     return min(feed_s, run.books.metering_s) + tuning.TOP_UP_RESTS * run.tank.resting_s
 
 

@@ -1,5 +1,6 @@
 """The small steps of which a run is made. Each yields one demand for each scan."""
 
+import math
 from collections.abc import Callable, Generator
 from typing import Any, TypeVar
 
@@ -8,6 +9,7 @@ from controller.core.accounting.books import Books
 from controller.core.demand import ALL_SHUT, Act, Demand, Guess, Passed, Purpose, Weigh
 from controller.core.estimate.feed import Feed
 from controller.core.estimate.tank import Tank
+from controller.core.procedures.cut_off import stop_short_kg
 from controller.core.procedures.room import aim_kg
 from controller.core.procedures.unshown import Unshown
 from controller.core.sensing.senses import Senses
@@ -77,6 +79,18 @@ class Run:
     @property
     def _goal_kg(self) -> float:
         return min(aim_kg(self.recipe, self.books.ledger.booked), self.books.next_hold_kg)
+
+    def has_room(self, kg_per_s: float | None, pause_kg: float = math.inf) -> bool:
+        """Whether a feed of this flow can run for long enough to be stopped by the scale."""
+        running_kg = (kg_per_s or 0.0) * (tuning.WORTH_FEED_S + self.feed.lag.late_s)
+        if pause_kg - self.books.metered().delivered_kg <= running_kg:
+            return False
+        if kg_per_s is None:
+            return self.short_kg > self.recipe.tolerance_kg
+        short_kg = stop_short_kg(
+            self.feed, self.senses, tuning.ROOM_RATIO * kg_per_s, self.spare_kg
+        )
+        return self.short_kg > short_kg + tuning.WORTH_FEED_S * kg_per_s
 
     def not_shown(self, likely_kg: float, least_kg: float, most_kg: float) -> None:
         """After a weighing, of the feed or pulse that went before it."""

@@ -18,7 +18,10 @@ def top_up(run: Run, reckoned: Guess | None) -> Steps[None]:
     fed = reckoned is not None
     doser = _doser(run.feed, run, drifted=not fed)
     kg_per_s, lacking_kg = doser.kg_per_s, 0.0
+    slow = run.tank.resting_s > tuning.SLOW_REST_S
     for more_pulses in reversed(range(run.recipe.max_top_ups)):
+        if slow and run.short_kg < tuning.ENOUGH_TOLERANCES * spare_kg:
+            break
         # Were the scale frozen, this much would still be within tolerance, and would show it.
         hidden_kg, blind_kg = run.unshown.likely_kg, run.unshown.most_kg
         safe_kg = max(run.short_kg - hidden_kg, -tuning.PULSE_SHOWS_TOLERANCES * spare_kg)
@@ -58,7 +61,10 @@ def top_up(run: Run, reckoned: Guess | None) -> Steps[None]:
     if run.short_kg > run.recipe.tolerance_kg and run.unshown.most_kg:
         # A load is not called short on a reading that has stood while liquid was sent.
         yield from run.once(passed=Passed(0.0, 0.0, 0.0, 0.0, run.short_kg + noise.sticks_kg))
-    yield from look_for_leak(run, reckoned)
+    if noise.windy:
+        yield from look_for_leak(run, reckoned)
+    else:
+        yield from watch(run, reckoned, last=True)
 
 
 def _doser(feed: Feed, run: Run, *, drifted: bool) -> Doser:

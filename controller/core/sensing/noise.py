@@ -33,10 +33,6 @@ class Noise:
         long = proof.span_s > tuning.WANDER_UNSEEN_S
         return replace(self, wander_kg=max(proof.wander_kg, self.wander_kg)) if long else self
 
-    def blown(self, wander_kg: float) -> Self:
-        """With the draught that a feed showed. At rest, a coarse division hides one."""
-        return replace(self, wander_kg=wander_kg) if wander_kg > self.wander_kg else self
-
     def swung(self, weighing: Weighing) -> Self:
         """With the slosh that a weighing showed. Where it dies slowly, each move adds to it."""
         at_rest_kg2 = self.noise_kg**2 + self.wander_kg**2
@@ -81,7 +77,7 @@ class Noise:
     @property
     def windy(self) -> bool:
         """Whether a draught hides, for minutes, any drift that matters."""
-        return self.wander_kg > tuning.PROOF_DRAUGHT_TOLERANCES * self.tolerance_kg
+        return self.wander_kg > tuning.WINDY_TOLERANCES * self.tolerance_kg
 
     @property
     def weighing_sd_kg(self) -> float:

@@ -47,6 +47,7 @@ class Weighing:
     pressure_kpa: float | None
     wander_kg: float = 0.0  # the part of the scatter that averaging over seconds leaves
     flickers: bool = False  # it showed two neighbouring values at most
+    changes: int = 0  # of the reading, in the quarter of the window that has fewest
 
     @property
     def loss_kg(self) -> float:
@@ -98,6 +99,7 @@ def weigh(
         pressure_kpa=pressure_kpa,
         wander_kg=0.0 if flickers else _wander_kg(residuals_kg, span_s, division_kg),
         flickers=flickers,
+        changes=min(int(part.sum()) for part in np.array_split(np.diff(shown_kg) != 0, 4)),
     )
 
 

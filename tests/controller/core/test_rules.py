@@ -261,6 +261,8 @@ def test_after_venting():
     assert rules.after_venting(weighed, 8.0, 630.0, 630.0) == weighed
     low_kg, high_kg = span(rules.after_venting(weighed, 8.0, 630.0, 0.0))
     assert low_kg < 100.0 - 8.0 * 630 / 731.3 < high_kg < 100.0
+    pulled = rules.after_venting(weighed, 8.0, 630.0, 0.0, hose_kg=3.0)
+    assert span(pulled) == approx((low_kg - 3.0, high_kg + 3.0))
 
 
 def stepped(jump_kg):

@@ -75,6 +75,8 @@ def test_a_missing_witness_is_found_out(monkeypatch, safeguard, fault, share, vi
     story = run_fill(setup, 1, hazards)
     assert (story.violations, story.below_limits) == ((), None)
     without(safeguard)(monkeypatch)
+    if safeguard == "gain":  # a proof that runs out of patience would stand in for it
+        monkeypatch.delitem(diagnosis.MEANINGS, ("unrest", "drifts"))
     found = run_fill(setup, 1, hazards).violations
     assert any(text.startswith(violation) for text in found), found
 
@@ -140,6 +142,14 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (12021818, "scale_frozen"),  # since before the gas came in, so the baseline is wrong
         (12038830, "scale_drift"),  # in a draught that a short proof cannot tell from it
         (12102381, "tank_binds"),  # from the moment of a hold for another fault
+        (12200047, "scale_frozen"),  # until after the tank was vented, and its hose had relaxed
+        (12203518, "scale_frozen"),  # just after the first flow showed, which then seems slow
+        (12231196, "scale_frozen"),  # the same, with the gas blamed and the thaw taken for a step
+        (12135184, "valve_stuck_open"),  # the coarse, and unseen until the fine is shut too
+        (12229888, "scale_drift"),  # behind a display that sticks
+        (12301581, "scale_drift"),  # from one edge of a coarse division to the next
+        (12369964, "scale_drift"),  # so slow that the proof weighing runs out of patience
+        (12292431, "liquid_leak"),  # from the fine feed on, which only the last proof can show
         (8800901, "gas_supply_lost"),  # with no transmitter, so that the flow is learnt too low
         (8800940, "scale_frozen"),  # in the top-ups of a slow valve
     ],
