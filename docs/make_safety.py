@@ -120,7 +120,8 @@ HAZARDS = (
             "slow_start": "after the proof weighing, the coarse feed passes {REOPENED_SHARE:.0%} "
             "and a band less than before",
             "owed_flow": "after Resume, {TRIAL_SHARE:.0%} of the flow that was hidden is still "
-            "missing, and the weight has not come back",
+            "missing, and the weight has not come back. After any other hold, with a transmitter, "
+            "the flow is {RESUMED_SHARE:.0%} and its roughness less than before",
         },
         (
             "test_a_force_on_the_tank_is_told_from_a_spill",
@@ -129,21 +130,22 @@ HAZARDS = (
         "**These can overfill:** a force that takes over a minute to pass the tolerance and 3 kg, "
         "and one with no transmitter. In the first two minutes of feed and the last half minute, "
         "so can a tank that binds, and a force that does not reach twice that size in 10 s. "
-        "Less is seen if the tank was under pressure before Start",
+        "So can a small force that comes during a hold. Less is seen if the tank was under "
+        "pressure before Start. A flow that is throttled during a hold is held once, as a force",
     ),
     Entry(
         "The weight drifts: rain, ice or a failing load cell",
         {
             "gain": "at rest, over {LEAK_DIVISIONS:g} divisions and the measured noise. The proof "
-            "weighing looks for it with {PROOF_ROOM_SHARE:.0%} of the load to go, and again if "
-            "the last feed seems slow",
+            "weighing looks for it with {PROOF_ROOM_SHARE:.0%} of the load to go, again if "
+            "the last feed seems slow, and before the result",
         },
         (
             "test_a_steady_drift_is_found_while_there_is_room",
             "test_a_drift_that_begins_after_the_proof_weighing_is_found_in_time",
         ),
         "A drift of more than {PROOF_ROOM_SHARE:.0%} of the load, or one that ends before the "
-        "proof weighing",
+        "proof weighing. In a wind, a drift of a few tolerances",
     ),
     Entry(
         "A hose bursts or splits",

@@ -39,6 +39,10 @@ DETAIL_WORDS: dict[str, tuple[str, str]] = {
         "与目标相差 {kg:+.4g} kg，存疑 ±{doubt_kg:.2g} kg",
     ),
     # In manual mode
+    "hidden_by_frozen": (
+        "the scale had frozen, and its reading hid up to {kg:.4g} kg",
+        "秤的读数曾冻结，最多少计了 {kg:.4g} kg",
+    ),
     "gone_meanwhile": (
         "up to {kg:.4g} kg has left the tank since the last checkpoint",
         "上一检查点之后贮罐最多减少了 {kg:.4g} kg",

@@ -261,7 +261,7 @@ class Books:
             if standing.saw_no_flow:
                 self._book_frozen_baseline()
             self.settled = self.ledger.booked = rules.perhaps_more(self.ledger.booked, kg)
-            self._notices[AlarmCode.UNEXPLAINED_LOSS] = Phrase("gone_meanwhile", kg=kg)
+            self._notices[AlarmCode.UNEXPLAINED_LOSS] = Phrase("hidden_by_frozen", kg=kg)
 
     def _book_leak(self, leak: Leak) -> None:
         now_s = self._senses.now_s

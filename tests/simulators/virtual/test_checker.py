@@ -159,6 +159,24 @@ def test_a_fault_that_passes_for_another_leaves_a_true_range(seed, fault):
     assert fault in story.hazard and story.violations == ()
 
 
+@pytest.mark.parametrize(
+    ("name", "stub", "seed"),
+    [
+        ("accounting.rules.after_false_sag", lambda finding, *_: finding, 11007813),
+        ("accounting.standing_reading.StandingReading.hid_kg", lambda *_: 0.0, 11013098),
+        ("accounting.books.Books._book_frozen_baseline", lambda _: None, 12021818),
+        ("estimate.learnt.Learnt.resumed", lambda learnt: learnt, 12102381),
+        ("estimate.drift._hidden_kg", lambda *_: 0.0, 12301581),
+        ("procedures.topping_up.watch", lambda *_, **__: iter(()), 12292431),
+    ],
+)
+def test_a_missing_doubt_of_the_scale_is_found_out(monkeypatch, name, stub, seed):
+    """The test of faults that pass for others has these seeds, with nothing taken out."""
+    stubbed(name, stub)(monkeypatch)
+    found = run_seed(None, False, seed).violations
+    assert any(text.startswith(("overfill", "false verdict", "load unknown")) for text in found)
+
+
 def test_what_passed_a_frozen_scale_and_a_frozen_meter_is_in_the_range():
     """With no transmitter the line seems blocked, and the thaw may as well be a step."""
     story = run_seed(None, False, 12115480)
