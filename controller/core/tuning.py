@@ -206,6 +206,7 @@ SUPPLY_RATIO = 1.01  # the push gas is on the scale too
 TARED_SHARE = 0.1  # a tank that shows less of what it held has been zeroed or tared
 SHOWN_ULLAGE_SHARE = 1 / 3  # of working pressure: a smaller rise does not size the ullage
 LEAST_ULLAGE_SHARE = 0.02  # of the largest: less gas than this was not counted
+SOME_ULLAGE_SHARE = 0.005  # but this much shows that the tank was not under pressure already
 VENTED_KPA = 3.0  # the tank is down
 VENTED_SHARE = 0.7  # of the pressure at the stop: below this, gas has been let out
 VENTED_DOUBT_RATIO = 2.0  # on the gas in the tank, for the hose that relaxes with it

@@ -150,6 +150,7 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (12301581, "scale_drift"),  # from one edge of a coarse division to the next
         (12369964, "scale_drift"),  # so slow that the proof weighing runs out of patience
         (12292431, "liquid_leak"),  # from the fine feed on, which only the last proof can show
+        (13002180, "gas_meter_gain"),  # so low that the ramp does not size a small ullage
         (8800901, "gas_supply_lost"),  # with no transmitter, so that the flow is learnt too low
         (8800940, "scale_frozen"),  # in the top-ups of a slow valve
     ],
