@@ -365,6 +365,8 @@ class Books:
         booked, displacement = self.ledger.booked, self._tank.displacement
         if (spill_kg := feed.history.unseen_kg) is not None:
             booked = replace(booked, unseen_spill_kg=spill_kg + (booked.unseen_spill_kg or 0.0))
+        if not self.upset:
+            booked = rules.perhaps_more(booked, -feed.history.excused_kg)
         if displacement and (force_kg := displacement.usual_limit_kg):
             booked = replace(booked, unseen_force_kg=force_kg)
         if displacement and self._tank.noise.coarse:

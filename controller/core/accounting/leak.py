@@ -68,13 +68,22 @@ class Leak:
         unseen_s = self._unweighed_s(demand, unwatched)
         # So fast a leak stops the feed as it begins, and none can have outrun the flow.
         share = abs(kg_per_s) / (tank.fastest_seen_kg_per_s or math.inf)
-        seen = min(tuning.SEEN_LEAK_SHARE, (feed.history.limit if feed else 0.0) or 1.0)
-        if share > (seen if upset else 1.0):
+        if share > (self._seen_share(reckoning) if upset else 1.0):
             unseen_s = min(unseen_s, tuning.FLOW_WINDOW_S / max(share, 1.0))
         reckoning = rules.after_leak(reckoning, kg_per_s, unseen_s, not self.seeps)
         if feed and kg_per_s > 0 and can_flow(self._senses.stand, demand):
             return rules.running_on(reckoning, feed.load_kg + kg_per_s * tank.resting_s)
         return reckoning
+
+    def _seen_share(self, reckoning: Reckoning) -> float:
+        """Of the flow. A first fine feed has no past, and learns a leak as its own."""
+        feed = self._tank.feed
+        if feed is None:
+            return tuning.SEEN_LEAK_SHARE
+        if reckoning.upset in (Upset.SURGE, Upset.FORCE):
+            return min(tuning.SEEN_LEAK_SHARE, feed.history.limit or 1.0)
+        untried = feed.trim != feed.full and feed.learnt.coarse_kg_per_s is None
+        return 1.0 if untried and feed.sound_kg < 0 else tuning.SEEN_LEAK_SHARE
 
     def _unweighed_s(self, demand: Demand, unwatched: Unwatched) -> float:
         """Since the last weighing that would have shown it."""

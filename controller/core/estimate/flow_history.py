@@ -53,6 +53,7 @@ class FlowHistory:
         self._noise = noise
         self._learnt = learnt
         self._carried = carried
+        self._began_s = senses.now_s
         self._pace = pace = _pace(senses.stand, learnt, target_kg)
         self.window_s, self._part_s = pace * tuning.FLOW_WINDOW_S, pace * tuning.FLOW_PART_S
         self._blocks: Blocks | None = Blocks(senses, pace * tuning.BLOCK_S)
@@ -82,6 +83,7 @@ class FlowHistory:
         self.fresh = False  # this scan has renewed the next two
         self.rise = self.limit = 0.0
         self.unseen_kg: float | None = None  # what a split just under the limit would have spilt
+        self.excused_kg = 0.0  # after a spill, what passed for droop and may be the same split
         self._load_kg = self._risen_kg = 0.0
 
     @property
@@ -141,6 +143,10 @@ class FlowHistory:
             passed_kg = block.kg - self._load_kg if self._load_kg else 0.0
             self.unseen_kg = (self.unseen_kg or 0.0) + min(self.limit, 1.0) * passed_kg
             self._risen_kg += max(self.rise + slack, 0.0) * passed_kg
+            doubted = self._carried and self._learnt.suspect and self._unseen_push
+            if doubted and self.rise > self.limit - self._unseen_push:
+                unseen_kg = passed_kg or kg_per_s * (block.time_s - self._began_s)
+                self.excused_kg += tuning.SPILT_RATIO * self.rise * unseen_kg
         self._load_kg = block.kg
         if least is None or kg_per_s * (1 + slack) < self._at(least, flow) * (1 + least.slack):
             self._least, self._risen_kg = flow, 0.0

@@ -151,6 +151,8 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (12369964, "scale_drift"),  # so slow that the proof weighing runs out of patience
         (12292431, "liquid_leak"),  # from the fine feed on, which only the last proof can show
         (13002180, "gas_meter_gain"),  # so low that the ramp does not size a small ullage
+        (13011868, "hose_burst"),  # resumed unmended, with no transmitter to rule out droop
+        (13011530, "liquid_leak"),  # in the slow start, which learns it as the fine flow
         (8800901, "gas_supply_lost"),  # with no transmitter, so that the flow is learnt too low
         (8800940, "scale_frozen"),  # in the top-ups of a slow valve
     ],
