@@ -299,6 +299,7 @@ ANCHORS_KEPT = 20
 # --- Monitors of the feed ------------------------------------------------------------------------
 STEP_BANDS = 2.0  # from one side of the band to the other
 STEP_FLOW_RATIO = 4.0  # a smaller jump may be a surge
+BENT_SPREADS = 3.0  # of dead reckoning: a weighing this near it may be the truer of the two
 STEP_MEMORY_S = 5.0  # a rise at rest that takes longer is a drift
 STEP_GAP_S = 1.0  # the most flow that one reading may bring
 ARRIVAL_S = 0.15  # readings do not arrive evenly

@@ -34,7 +34,9 @@ class Leak:
         self.kg_per_s = kg_per_s = drift.over.loss_kg_per_s if drift else 0.0
         # Too slow for the shortest weighing to be sure of seeing it.
         window_s = tank.noise.window_s(senses.scale.period_s)
-        self.slow = abs(kg_per_s) * window_s < tank.noise.sticks_kg
+        last = tank.last_weighing
+        blur_kg = 2 * tuning.STILL_SD * last.loss_sd_kg_per_s * last.span_s if last else 0.0
+        self.slow = abs(kg_per_s) * window_s < tank.noise.sticks_kg + blur_kg
         # The feed valve may be what leaks, and then the liquid is in the stage.
         self.seeps = not senses.stand.isolated and kg_per_s >= 0
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from controller.core import tuning
+
 
 class Upset(StrEnum):
     """What was seen to go wrong since the last weighing."""
@@ -48,14 +50,18 @@ class Reckoning:
         if seen_kg is None or self.upset in (Upset.LEAK, Upset.FORCE):
             return reckoned
         if self.upset == Upset.STEP:
-            if self.low_kg + slack_kg < most_kg < self.likely_kg + self.spread_kg / 2:
-                reckoned = _between(self.low_kg, most_kg)._replace(weighed=False)  # by the gas
             if self.jump_kg is not None and self._allows(seen_kg - self.jump_kg, slack_kg):
                 if self._allows(seen_kg, 0.0):  # or it has gone again
                     return _between(seen_kg, seen_kg - self.jump_kg)
                 return Finding(seen_kg - self.jump_kg, self.jump_doubt_kg, weighed=True)
             # A step that had stayed could not leave the reading this near the reckoning.
             gone = abs(seen_kg - self.likely_kg) <= self.spread_kg < self.step_kg / 2
+            if self.low_kg + slack_kg < most_kg < self.likely_kg + self.spread_kg / 2:
+                reckoned = _between(self.low_kg, most_kg)._replace(weighed=False)  # by the gas
+            elif abs(seen_kg - self.likely_kg) < tuning.BENT_SPREADS * self.spread_kg:
+                # A weight that came and went may have bent the course instead.
+                low_kg, high_kg = min(bottom_kg, seen_kg), max(top_kg, seen_kg)
+                reckoned = _between(low_kg, high_kg)._replace(weighed=False)
             return Finding(seen_kg, 0.0, weighed=True) if gone else reckoned
         if not self._allows(seen_kg, slack_kg):
             # A loss that nothing explains may be in the stage, unless gas and pressure rule it out.

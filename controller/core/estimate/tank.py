@@ -284,13 +284,15 @@ class Tank:
             feed.learnt = replace(feed.learnt, owed=None)
         if self.survey is not None and self.ramp is not None:
             self.noise = self.noise.surveyed(self.survey)
-            self.unanswered_kg = self.ramp.unanswered_kg
             ramp = self.ramp.finish(weighing).pressurised
             self._size_ullage(ramp.gas_kg, ramp.rise_kpa)
             unsized = self._ullage_gas_kg == self._largest_gas_kg
             if unsized and ramp.gas_kg > tuning.SOME_ULLAGE_SHARE * self._largest_gas_kg:
                 # The meter may count too little, and the scale bounds what it should have.
                 self._size_ullage(ramp.weighed_kg + senses.stand.most_hose_pull_kg, ramp.rise_kpa)
+            # With no pressure to go by, a meter that counted next to nothing may be frozen too.
+            untold = self._ullage_gas_kg == self._largest_gas_kg and ramp.rise_kpa is None
+            self.unanswered_kg = self._largest_gas_kg if untold else self.ramp.unanswered_kg
         elif wanted and wanted.purpose is Purpose.PROOF and self.standstill.last_try:
             self.noise = self.noise.watched(self.standstill.last_try)
         elif wanted and wanted.purpose is Purpose.LOAD:

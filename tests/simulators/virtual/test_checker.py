@@ -153,6 +153,9 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (13002180, "gas_meter_gain"),  # so low that the ramp does not size a small ullage
         (13011868, "hose_burst"),  # resumed unmended, with no transmitter to rule out droop
         (13011530, "liquid_leak"),  # in the slow start, which learns it as the fine flow
+        (13017373, "scale_drift"),  # that slosh hid from the weighing before the proof
+        (13007330, "scale_leant_on"),  # in the first fit of the coarse feed, and off again
+        (13016285, "scale_frozen"),  # with the gas meter, before the gas came in
         (8800901, "gas_supply_lost"),  # with no transmitter, so that the flow is learnt too low
         (8800940, "scale_frozen"),  # in the top-ups of a slow valve
     ],
