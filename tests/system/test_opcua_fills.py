@@ -140,7 +140,7 @@ async def check_history(hmi, began, delivered_kg):
     assert len(history) > 30
     assert all(a.SourceTimestamp < b.SourceTimestamp for a, b in pairwise(history))
     states = [each.Value.Value for each in await hmi.node("State").read_raw_history(began, until)]
-    assert {"armed", "fine", "held", "complete"} <= set(states)
+    assert {"armed", "coarse", "held", "complete"} <= set(states)
 
 
 async def check_certificate(hmi, fill_id):

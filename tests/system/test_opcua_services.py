@@ -369,7 +369,13 @@ async def test_history(service):
         )
         return result
 
+    async def has_a_past():
+        nonlocal now
+        now = datetime.now(UTC)
+        return (await read()).HistoryData.DataValues[0].Value.Value
+
     async with service.hmi("vera") as hmi:
+        await eventually(has_a_past, "the first state to be recorded")
         before, after = (await read(part="0:2")).HistoryData.DataValues
         assert (before.Value.Value, after.Value.Value, before.ServerTimestamp) == (
             "idl",

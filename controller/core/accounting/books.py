@@ -140,12 +140,7 @@ class Books:
         if weighing and wanted and self.is_open and not self._frozen:
             self._take_weighing(weighing, wanted)
         if (kg_per_s := tank.standstill.proved_kg_per_s) is not None and not self.dispute:
-            booked = self.ledger.booked
-            drift_kg = kg_per_s * self.unproved_s + (booked.unseen_drift_kg or 0.0)
-            self.ledger.booked = replace(booked, unseen_drift_kg=drift_kg)
-            if proof := tank.standstill.last_try:
-                self.memo.drifted_kg += proof.loss_kg_per_s * self.unproved_s
-            self.memo.proved_s = self.metering_s
+            self._book_proof(kg_per_s)
         if self._standing and self._senses.scale_changed_s > self._standing.at_s:
             self._book_thaw(self._standing)
 
@@ -248,6 +243,19 @@ class Books:
             if self._reckoner.book(incident, feed, self.memo, can_flow=open_line):
                 self.settled = None
 
+    def _book_proof(self, most_kg_per_s: float) -> None:
+        """One steady drift may have passed the earlier proofs too, or begun since the last."""
+        memo, booked, unproved_s = self.memo, self.ledger.booked, self.unproved_s
+        lasting_kg = (booked.unseen_drift_kg or 0.0) + min(
+            most_kg_per_s, memo.unseen_kg_per_s
+        ) * unproved_s
+        if most_kg_per_s * unproved_s > lasting_kg:
+            memo.unseen_kg_per_s, lasting_kg = most_kg_per_s, most_kg_per_s * unproved_s
+        self.ledger.booked = replace(booked, unseen_drift_kg=lasting_kg)
+        if proof := self._tank.standstill.last_try:
+            memo.drifted_kg += proof.loss_kg_per_s * unproved_s
+        memo.proved_s = self.metering_s
+
     def _book_frozen_baseline(self) -> None:
         """A reading that has stood since the gas came in lacks that gas, and the hose's pull."""
         tank, hose_kg = self._tank, self._stand.most_hose_pull_kg
@@ -334,6 +342,8 @@ class Books:
             most_kg = min(most_kg, gas.most_displaced_kg)
         slack_kg = tuning.STEP_BANDS * self._tank.noise.band_kg
         finding = reckoning.resolve(seen_kg, slack_kg, before_kg + most_kg)
+        if gas and seen_kg is not None and reckoning.upset == Upset.STEP and ledger.distrust_from:
+            finding = rules.after_gas_was_right(finding, seen_kg, before_kg + gas.displaced_kg)
         if finding.weighed and gas:
             if reckoning.upset == Upset.STUCK_UNSEEN and not memo.vented:
                 finding = rules.after_lifting(finding, before_kg, gas.displaced_kg)

@@ -15,5 +15,6 @@ class Memo:
     vented: bool = False  # before the open segment could be weighed
     proved_s: float = 0.0  # the metering time up to which a drift has been looked for
     drifted_kg: float = 0.0  # the loss over that time, by slopes that were too small to trip
+    unseen_kg_per_s: float = 0.0  # the drift that the proofs leave possible, and would cost most
     held_kg: float = 0.0  # the last planned hold that was made
     pausing: bool = False  # at that hold

@@ -182,6 +182,15 @@ def after_disagreement(reckoning: Reckoning, low_kg: float, high_kg: float) -> R
     return Reckoning((low_kg + high_kg) / 2, (high_kg - low_kg) / 2, low_kg, high_kg, Upset.FORCE)
 
 
+def after_gas_was_right(finding: Finding, seen_kg: float, by_gas_kg: float) -> Finding:
+    """A step that brings the scale to the gas's figure may be a force that has gone."""
+    if abs(seen_kg - by_gas_kg) > abs(finding.load_kg - by_gas_kg) / 2:
+        return finding
+    low_kg = min(seen_kg, finding.load_kg - finding.doubt_kg)
+    high_kg = max(seen_kg, finding.load_kg + finding.doubt_kg)
+    return Finding((low_kg + high_kg) / 2, (high_kg - low_kg) / 2, finding.weighed)
+
+
 def after_lifting(finding: Finding, before_kg: float, displaced_kg: float) -> Finding:
     """If no room was made in the tank, a weight may have been lifted off it instead."""
     half_kg = (finding.load_kg - before_kg) / 2

@@ -18,6 +18,8 @@ def top_up(run: Run, reckoned: Guess | None) -> Steps[None]:
     fed = reckoned is not None
     doser = _doser(run.feed, run, drifted=not fed)
     kg_per_s, lacking_kg = doser.kg_per_s, 0.0
+    flow_kg_per_s, error_kg_per_s = run.feed.expected_flow(run.feed.trim)
+    least_kg_per_s = flow_kg_per_s - error_kg_per_s
     slow = run.tank.resting_s > tuning.SLOW_REST_S
     for more_pulses in reversed(range(run.recipe.max_top_ups)):
         if slow and run.short_kg < tuning.ENOUGH_TOLERANCES * spare_kg:
@@ -49,7 +51,9 @@ def top_up(run: Run, reckoned: Guess | None) -> Steps[None]:
         # What is missing counts twice, since the next pulse is lengthened for it.
         hidden_kg = 2 * missing_kg + 2 * sd_kg
         if run.senses.scale_changed_s < began_s:
-            run.not_shown(hidden_kg, expected_kg - doser.error_kg(pulse_s) / 2, kg_per_s * pulse_s)
+            open_s = max(pulse_s - run.stand.valve_travel_s, 0.0)
+            least_kg = max(expected_kg - doser.error_kg(pulse_s) / 2, least_kg_per_s * open_s)
+            run.not_shown(hidden_kg, least_kg, kg_per_s * pulse_s)
         elif stood_still(run):
             run.not_shown(hidden_kg, 0.0, 0.0)
         allowed_kg = doser.error_kg(pulse_s) + max(2 * noise.scatter_kg, noise.band_kg / 2)

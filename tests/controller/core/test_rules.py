@@ -250,6 +250,12 @@ def test_after_disagreement():
     assert settled(rules.after_disagreement(RECKONED, 108.0, 110.0), 100.0) == (99.0, 110.0)
 
 
+def test_after_gas_was_right():
+    reckoned = Finding(100.0, 1.0, weighed=False)
+    assert rules.after_gas_was_right(reckoned, 80.0, by_gas_kg=87.0) == reckoned
+    assert span(rules.after_gas_was_right(reckoned, 80.0, by_gas_kg=86.0)) == (80.0, 101.0)
+
+
 def test_after_lifting():
     weighed = Finding(120.0, 0.0, weighed=True)
     assert rules.after_lifting(weighed, 100.0, displaced_kg=10.1) == weighed
