@@ -129,7 +129,7 @@ class Rig:
         return answers[-1].refusal if answers else "the controller is not running"
 
     def start(self, order: Order) -> None:
-        self.run_until(lambda: self.time_s > 1.5 and self.line.snapshot().gas_meter.good)
+        self.run_until(lambda: self.time_s > 1.5 and self._all_heard())
         if refusal := self.ask(Verb.ARM, order) or self.ask(Verb.START):
             raise RuntimeError(f"the simulated fill was refused: {refusal}")
 
@@ -146,6 +146,10 @@ class Rig:
 
     def told(self, kind: type[E]) -> list[E]:
         return [event for _, event in self.events if isinstance(event, kind)]
+
+    def _all_heard(self) -> bool:
+        snapshot = self.line.snapshot()
+        return snapshot.gas_meter.good and snapshot.scale.good
 
     def _scans_to_skip(self) -> int:
         """Scans far from a valve move change nothing, so several are run as one."""

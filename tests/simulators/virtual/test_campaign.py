@@ -77,3 +77,8 @@ def test_a_failure_prints_its_seed(tmp_path):
     done = fuelsim("faults", "--only", 1, "--scenario", scenario)
     assert done.returncode == 1
     assert "FAILED, seed 1" in done.stdout and "overfill" in done.stdout
+
+
+def test_a_fill_waits_for_the_first_reading_of_a_slow_scale():
+    report = report_of("campaign", "--case", "slow-scale", "--fills", 3, "--seed", 54)
+    assert report["product"]["max_percent"] < 0.05
