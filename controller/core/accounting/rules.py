@@ -238,10 +238,16 @@ def after_step(reckoning: Reckoning, feed: Feed) -> tuple[Reckoning, Jump]:
         # No flow was ever seen, and the gas that it took may have gone uncounted too.
         more_kg = max(jump_kg, 0.0) * (1 + tuning.MOST_GAS_SHARE)
         reckoning, stood = widened(reckoning, more_kg), True
+    still_s, bent = seen.time_s - seen.changed_s, True
+    if feed.valves and not feed.anchor and still_s > tuning.MOVING_S and not at_nought:
+        # Even a short freeze flattens a young fit, and then the jump is the better measure of it.
+        ended_kg = seen.load_kg + max(jump_kg, 0.0) / still_s * 2 * feed.lag.late_s
+        if jump_kg > 0 and (more_kg := ended_kg - reckoning.likely_kg - reckoning.spread_kg) > 0:
+            reckoning, stood, bent = widened(reckoning, more_kg), True, False
     jump = jump._replace(sized=stood)
     # A step that takes seconds has bent the course by the time that it is seen.
-    bent_kg = feed.bent_kg
-    if feed.valves and not feed.reduced and len(feed.anchors) < tuning.FEWEST_POINTS:
+    bent_kg = feed.bent_kg * bent
+    if bent and feed.valves and not feed.reduced and len(feed.anchors) < tuning.FEWEST_POINTS:
         bent_kg = min(bent_kg, feed.predicted.kg - reckoning.likely_kg + reckoning.spread_kg)
     reckoning = replace(
         reckoning,

@@ -157,6 +157,8 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (13007330, "scale_leant_on"),  # in the first fit of the coarse feed, and off again
         (13016285, "scale_frozen"),  # with the gas meter, before the gas came in
         (13008908, "scale_leant_on"),  # a lift from the start, for which the gas is blamed
+        (14002824, "scale_frozen"),  # for a moment in the first fit, so its thaw passes for a step
+        (14000980, "scale_frozen"),  # the same in the slow start
         (8800901, "gas_supply_lost"),  # with no transmitter, so that the flow is learnt too low
         (8800940, "scale_frozen"),  # in the top-ups of a slow valve
     ],
