@@ -76,6 +76,9 @@ class History:
         code = value.StatusCode.value if value.StatusCode else 0
         row = (node, _microseconds(value.SourceTimestamp) or 0, code, plain)
         last = self._last.get(node)
+        if last and last[2] == Codes.BadNoCommunication != code:
+            # The scan that ends a silence may be older than the moment when that was noticed.
+            row = (node, max(row[1], last[1] + 1), code, plain)
         if last and last[2] == code and isinstance(plain, float) and not self._busy.get(line):
             self._held_back[node] = row
         else:
