@@ -106,6 +106,7 @@ HAZARDS = (
         {
             "weight_rise": "{STEP_BANDS:g} bands",
             "weight_drop": "{STEP_BANDS:g} bands more than {STEP_FLOW_RATIO:g} times the flow",
+            "early_start": "a new flow, traced back, began a band and more before its valve opened",
             "ramp_step": "{STEP_BANDS:g} bands, while pressurising",
             "dispute": "a weighing is {STEP_BANDS:g} bands outside the dead reckoning",
         },

@@ -10,6 +10,7 @@ from controller.core.accounting.absence import Left
 from controller.core.accounting.books import Books
 from controller.core.accounting.memo import Memo
 from controller.core.accounting.reckoning import Reckoning
+from controller.core.accounting.suspicion import Suspicion
 from controller.core.alarm_table import AlarmCode
 from controller.core.estimate.arrival import Tally
 from controller.core.estimate.learnt import Learnt, Owed
@@ -102,7 +103,9 @@ def restore(senses: Senses, checkpoint: Checkpoint) -> Restored:
         ledger.resolved = saved["resolved"] and Weighing(**saved["resolved"])
         ledger.distrust_from = saved["distrust_from"] and GasMark(**saved["distrust_from"])
         senses.carry_gas_total(GasTotal(**saved["gas_total"]))
-    books.restore(saved["reckoning"] and Reckoning(**saved["reckoning"]), Memo(**saved["memo"]))
+    suspicion = saved["memo"].get("suspicion")
+    memo = Memo(**saved["memo"] | {"suspicion": suspicion and Suspicion(*suspicion)})
+    books.restore(saved["reckoning"] and Reckoning(**saved["reckoning"]), memo)
     tank.resume(ledger.segment)
     alarms = [AlarmCode(code) for code in saved["alarms"]]
     left = Left(**saved["left"]) if saved.get("left") else None

@@ -45,6 +45,7 @@ class Act(Enum):
     PROVING = auto()  # the isolation valve is about to open alone
     PROVED = auto()  # and nothing flowed
     SOUND = auto()  # all that has left so far is known to have gone as it should
+    UNSHOWN = auto()  # the reading has not moved for the last of the load
     PAUSE = auto()  # the next planned hold has been reached
 
 

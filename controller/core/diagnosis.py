@@ -36,6 +36,7 @@ MEANINGS: dict[str | tuple[str, str], tuple[AlarmCode | Incident, ...]] = {
     "run_on": (_A.VALVE_STUCK_OPEN, _I.STUCK),
     ("run_on", "outran"): (_A.VALVE_STUCK_OPEN, _A.HIGH_FLOW, _I.STUCK, _I.SPILL),
     "fast_start": (_A.HIGH_FLOW, _I.SPILL),
+    "early_start": (_A.FORCE_ON_TANK, _I.FORCE),
     "slow_start": (_A.FORCE_ON_TANK, _I.FORCE),
     "frozen": (_A.SCALE_FROZEN, _I.FROZEN),
     "blind": (_A.SCALE_FROZEN, _I.FROZEN),
@@ -88,7 +89,8 @@ MEANINGS: dict[str | tuple[str, str], tuple[AlarmCode | Incident, ...]] = {
 }
 
 _COURSE = {"surge", "sag", "run_on", "fast_start", "flow_limit", "flow_rise", "coarse_adds"}
-_COURSE |= {"slow_start", "creeping_flow", "owed_flow", "displacement", "second_witness"}
+_COURSE |= {"early_start", "slow_start", "creeping_flow", "owed_flow", "displacement"}
+_COURSE |= {"second_witness"}
 # The first explains the others, should they trip in the same scan.
 EXPLAINS: dict[str, set[str]] = {
     "weight_rise": _COURSE | {"gas_balance"},

@@ -43,6 +43,10 @@ DETAIL_WORDS: dict[str, tuple[str, str]] = {
         "the scale had frozen, and its reading hid up to {kg:.4g} kg",
         "秤的读数曾冻结，最多少计了 {kg:.4g} kg",
     ),
+    "moved_in_hold": (
+        "the weight has changed since the stop, so the load may be off by a further {kg:+.4g} kg",
+        "停止后重量发生了变化，加注量可能还有 {kg:+.4g} kg 的偏差",
+    ),
     "gone_meanwhile": (
         "up to {kg:.4g} kg has left the tank since the last checkpoint",
         "上一检查点之后贮罐最多减少了 {kg:.4g} kg",
@@ -71,6 +75,7 @@ _S = "{value:.1f} 秒，限值 {limit:.1f} 秒"
 _MONITORS = {
     "witness_link": "第二计量已有 {value:.2g} s 没有有效读数",
     "creeping_flow": "流量上升了 {value:.1f} %，且无法用压力解释",
+    "early_start": "秤显示的量比进料阀开启后可能流出的量多 {value:.3g} kg",
     "slow_start": "秤显示的量比该进料在称量前的流量少 {value:.3g} kg",
     "owed_flow": "流量比停止前少 {value:.0f} %，贮罐可能仍被卡住",
     "displacement": "重量减少量与气体置换的液体量相差 {value:.3g} kg",

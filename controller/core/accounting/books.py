@@ -13,6 +13,7 @@ from controller.core.accounting.memo import Memo
 from controller.core.accounting.reckoner import Reckoner
 from controller.core.accounting.reckoning import Finding, Reckoning, Upset
 from controller.core.accounting.standing_reading import StandingReading
+from controller.core.accounting.suspicion import Suspicion
 from controller.core.alarm_table import AlarmCode, Conditions
 from controller.core.demand import Act, Demand, Guess, Purpose, Weigh, can_flow
 from controller.core.estimate.feed import Feed
@@ -25,6 +26,8 @@ from controller.core.sensing.weighing import Weighing, sharpen
 from controller.core.settings import FEED_VALVES, LIQUID_VALVES, Order, Valve
 from controller.core.states import RUNNING, State
 from controller.wording.phrase import Phrase
+
+_PASS_FOR_A_FORCE = (Upset.SURGE, Upset.SAG)
 
 
 class Books:
@@ -160,6 +163,8 @@ class Books:
             memo.stuck_kg_per_s = 0.0
         elif demand.act is Act.SOUND:
             memo.sound_kg = self.weighed.kg
+        elif demand.act is Act.UNSHOWN:
+            self.ledger.booked = rules.perhaps_more(self.ledger.booked, demand.hidden_kg)
         elif demand.act is Act.PAUSE:
             memo.held_kg, memo.pausing = self.next_hold_kg, True
         if demand.state is State.PRESSURIZING:
@@ -191,6 +196,7 @@ class Books:
             # A leak that passes for a stuck valve was in the feed's flow before the shut, too.
             sound_kg = max(self.memo.sound_kg, booked.delivered_kg)
             self.memo.stuck_kg = max(metered.delivered_kg - min(fixed.low_kg, sound_kg), 0.0)
+        self._suspect(metered, fixed.upset if fixed else Upset.NONE)
         self.ledger.close(metered)
         self._reckoner = Reckoner(self._senses, self._tank)
         self.opened_s, self.memo.vented = None, False
@@ -205,8 +211,21 @@ class Books:
                 return
         self.close()
 
+    def _suspect(self, end: Metered, upset: str) -> None:
+        memo, segment, gas = self.memo, self.ledger.segment, self._tank.gas
+        lifted = memo.maybe_lifted or upset == Upset.FORCE
+        if segment and gas and upset != Upset.LEAK and (lifted or upset in _PASS_FOR_A_FORCE):
+            memo.suspicion = Suspicion.of(
+                segment, end, gas.in_tank_kg, memo.stop_kpa, lifted=lifted
+            )
+        memo.maybe_lifted = False
+
     def _open(self, baseline: Weighing) -> None:
-        ledger, tank = self.ledger, self._tank
+        ledger, tank, suspicion = self.ledger, self._tank, self.memo.suspicion
+        self.memo.suspicion, hose_kg = None, self._stand.most_hose_pull_kg
+        if suspicion and (kg := suspicion.hid_kg(baseline, tank.noise.band_kg, hose_kg)):
+            ledger.booked = rules.perhaps_more(ledger.booked, kg)
+            self._notices[AlarmCode.FORCE_ON_TANK] = Phrase("moved_in_hold", kg=kg)
         if survey := tank.survey:
             self.memo.unproven_s = self.memo.stuck_kg = 0.0
             # A draught passes for a drift, and is no measure of a leak.
@@ -238,7 +257,12 @@ class Books:
         elif gas and incident in (Incident.GAS_MISSED, Incident.GAS_STOOD, Incident.GAS_WRONG):
             marks = {Incident.GAS_MISSED: gas.heard, Incident.GAS_STOOD: gas.counted}
             self.ledger.distrust(marks.get(incident, GasMark()))
+            model = self._tank.displacement
+            self.memo.maybe_lifted |= bool(model and abs(model.hidden_kg) > model.limit_kg)
         elif feed is not None:
+            # A lift that was learnt as the fine feed leaves the coarse nothing to add.
+            flowing = feed.valves == feed.full != feed.trim and feed.course.firm
+            self.memo.maybe_lifted |= incident is Incident.NO_FLOW and flowing
             open_line = can_flow(self._stand, self._demand)
             if self._reckoner.book(incident, feed, self.memo, can_flow=open_line):
                 self.settled = None
@@ -284,6 +308,8 @@ class Books:
 
     def _book_leak_between_segments(self, leak: Leak) -> None:
         memo, ledger = self.memo, self.ledger
+        if leak.kg_per_s:
+            memo.suspicion = None  # which explains any change of weight
         if lost_kg := leak.earlier_kg:
             ledger.booked, memo.stuck_kg = rules.after_earlier_leak(ledger.booked, lost_kg), 0.0
             memo.unproven_s, memo.proved_s, self.settled = 0.0, self.metering_s, ledger.booked
@@ -323,7 +349,8 @@ class Books:
                 self.dispute = self.weighed.kg, finding.load_kg
             self.settled = metered
             if finding.weighed and senses.gas.good:
-                self._standing = StandingReading.of(senses, feed, weighing, reckoning, finding)
+                more_kg = reckoning.high_kg - finding.load_kg - finding.doubt_kg
+                self._standing = StandingReading.of(senses, feed, weighing, more_kg)
                 self.close()
         elif finding.weighed:
             self.settled = metered
@@ -338,7 +365,7 @@ class Books:
         seen_kg = ledger.segment.weighed_kg(weighing) if weighing and ledger.segment else None
         reckoning = self.reckoning(senses.now_s)
         most_kg = self._stand.capacity_kg
-        if gas and not ledger.distrust_from:
+        if gas and not (ledger.distrust_from or (gas.stood and reckoning.upset == Upset.STEP)):
             most_kg = min(most_kg, gas.most_displaced_kg)
         slack_kg = tuning.STEP_BANDS * self._tank.noise.band_kg
         finding = reckoning.resolve(seen_kg, slack_kg, before_kg + most_kg)
@@ -353,8 +380,10 @@ class Books:
             if memo.vented and (from_kpa is None or to_kpa is None):
                 from_kpa, to_kpa = self._recipe.pressure_kpa_gauge, 0.0
             if from_kpa and to_kpa is not None and to_kpa < tuning.VENTED_SHARE * from_kpa:
-                hose_kg = self._stand.most_hose_pull_kg
-                finding = rules.after_venting(finding, gas.in_tank_kg, from_kpa, to_kpa, hose_kg)
+                hose_kg, gas_kg = self._stand.most_hose_pull_kg, self._tank.gas_range_kg
+                vented = rules.after_venting(finding, gas_kg, from_kpa, to_kpa, hose_kg)
+                least_kg = min(before_kg, finding.load_kg - finding.doubt_kg)
+                finding = rules.no_less_than(vented, least_kg)
         unmetered_from = gas.heard if gas and not senses.gas.good else None
         total_l = senses.total_l if weighing is None else weighing.total_l
         metered = ledger.account(finding, total_l, weighing, unmetered_from)

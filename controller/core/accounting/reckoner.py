@@ -70,7 +70,8 @@ class Reckoner:
             if feed.reduced and feed.load_kg > feed.previous.ceiling_at(now_s):
                 # It may be the coarse valve, whose shut had not yet been seen.
                 memo.stuck_kg_per_s = max(memo.stuck_kg_per_s, feed.learnt.full_kg_per_s or 0.0)
-            self.fixed = rules.after_stuck(feed, now_s, memo.stuck_kg_per_s)
+            isolated = self._senses.stand.isolated
+            self.fixed = rules.after_stuck(feed, now_s, memo.stuck_kg_per_s, isolated=isolated)
         if self.fixed is not None:
             self._first = self._first or (now_s, reckoning)
         return self.fixed is not None or incident is Incident.NO_FLOW

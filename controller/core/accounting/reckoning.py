@@ -45,40 +45,43 @@ class Reckoning:
         reckoned = Finding(self.likely_kg, self.spread_kg, weighed=False)
         top_kg, bottom_kg = self.likely_kg + self.spread_kg, self.likely_kg - self.spread_kg
         if self.upset == Upset.SURGE:
-            spilt = _between(self.low_kg, max(top_kg if seen_kg is None else seen_kg, top_kg))
+            spilt = between(self.low_kg, max(top_kg if seen_kg is None else seen_kg, top_kg))
             return spilt._replace(weighed=seen_kg is not None)
+        if self.upset == Upset.SAG:  # with no weighing to go by, the flow may have ended
+            reckoned = between(min(self.low_kg, bottom_kg), top_kg, weighed=False)
         if seen_kg is None or self.upset in (Upset.LEAK, Upset.FORCE):
             return reckoned
         if self.upset == Upset.STEP:
             if self.jump_kg is not None and self._allows(seen_kg - self.jump_kg, slack_kg):
                 if self._allows(seen_kg, 0.0):  # or it has gone again
-                    return _between(seen_kg, seen_kg - self.jump_kg)
+                    return between(seen_kg, seen_kg - self.jump_kg)
                 return Finding(seen_kg - self.jump_kg, self.jump_doubt_kg, weighed=True)
             # A step that had stayed could not leave the reading this near the reckoning.
             gone = abs(seen_kg - self.likely_kg) <= self.spread_kg < self.step_kg / 2
+            low_kg, high_kg = max(bottom_kg, self.low_kg - slack_kg), top_kg
             if self.low_kg + slack_kg < most_kg < self.likely_kg + self.spread_kg / 2:
-                reckoned = _between(self.low_kg, most_kg)._replace(weighed=False)  # by the gas
-            elif abs(seen_kg - self.likely_kg) < tuning.BENT_SPREADS * self.spread_kg:
+                low_kg, high_kg = self.low_kg, most_kg  # by the gas
+            if abs(seen_kg - self.likely_kg) < tuning.BENT_SPREADS * self.spread_kg:
                 # A weight that came and went may have bent the course instead.
-                low_kg, high_kg = min(bottom_kg, seen_kg), max(top_kg, seen_kg)
-                reckoned = _between(low_kg, high_kg)._replace(weighed=False)
+                low_kg, high_kg = min(low_kg, seen_kg), max(high_kg, min(seen_kg, most_kg))
+            reckoned = between(low_kg, high_kg, weighed=False)
             return Finding(seen_kg, 0.0, weighed=True) if gone else reckoned
         if not self._allows(seen_kg, slack_kg):
             # A loss that nothing explains may be in the stage, unless gas and pressure rule it out.
             may_be_in = self.high_kg < seen_kg <= most_kg + slack_kg
-            unexplained = _between(bottom_kg, seen_kg + slack_kg)._replace(weighed=False)
+            unexplained = between(bottom_kg, seen_kg + slack_kg, weighed=False)
             return unexplained if may_be_in else reckoned
         if self.upset == Upset.SAG and seen_kg > self.ran_on_kg:
             # A small weight put on the tank looks just like a feed that falters.
-            return _between(seen_kg, max(seen_kg, top_kg))
+            return between(seen_kg, max(seen_kg, top_kg))
         if self.upset == Upset.STUCK and seen_kg < self.ran_on_kg:
             # Too little for a valve that stayed wide open, so the excess may be a spill.
-            return _between(min(bottom_kg, seen_kg) - self.drifted_kg, seen_kg)
+            return between(min(bottom_kg, seen_kg) - self.drifted_kg, seen_kg)
         return Finding(seen_kg, 0.0, weighed=True)
 
     def _allows(self, load_kg: float, slack_kg: float) -> bool:
         return self.low_kg - slack_kg <= load_kg <= self.high_kg + slack_kg
 
 
-def _between(low_kg: float, high_kg: float) -> Finding:
-    return Finding((low_kg + high_kg) / 2, abs(high_kg - low_kg) / 2, weighed=True)
+def between(low_kg: float, high_kg: float, weighed: bool = True) -> Finding:
+    return Finding((low_kg + high_kg) / 2, abs(high_kg - low_kg) / 2, weighed)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.core import tuning
 from controller.core.accounting.absence import Absence
-from controller.core.accounting.reckoning import Finding, Reckoning, Upset
+from controller.core.accounting.reckoning import Finding, Reckoning, Upset, between
 from controller.core.estimate.feed import Feed, Sight
 from controller.core.estimate.trend import Course
 from controller.core.messages import Metered
@@ -102,11 +102,12 @@ def after_false_sag(finding: Finding, reckoning: Reckoning, by_gas_kg: float) ->
     """If the gas has made way for most of what is missing, a weight came on and the feed ran on."""
     if by_gas_kg < (reckoning.likely_kg - finding.load_kg) / 2 or finding.doubt_kg:
         return finding
-    half_kg = max(reckoning.likely_kg + reckoning.spread_kg - finding.load_kg, 0.0) / 2
-    return Finding(finding.load_kg + half_kg, half_kg, weighed=True)
+    return between(finding.load_kg, max(reckoning.likely_kg + reckoning.spread_kg, finding.load_kg))
 
 
-def after_stuck(feed: Feed, now_s: float, stuck_kg_per_s: float) -> Reckoning:
+def after_stuck(
+    feed: Feed, now_s: float, stuck_kg_per_s: float, *, isolated: bool = True
+) -> Reckoning:
     """The feed before the last move ran on until now. With no such feed, any may have."""
     shut = along(feed, feed.predicted if feed.reduced else feed.unbent, now_s)
     upset, ran_on_kg = Upset.STUCK, 0.0
@@ -122,7 +123,9 @@ def after_stuck(feed: Feed, now_s: float, stuck_kg_per_s: float) -> Reckoning:
     shown_s = now_s - feed.predicted.time_s
     kg_per_s = (feed.load_kg - feed.predicted.at(now_s)) / shown_s if shown_s > 0 else math.inf
     if feed.reduced and 0 < kg_per_s < feed.previous.kg_per_s / 2:
-        kg_per_s = min(tuning.SPILT_RATIO * kg_per_s, feed.learnt.drift_kg_per_s)
+        # A faster leak would show again behind the isolation valve, and be booked then.
+        most_kg_per_s = feed.learnt.drift_kg_per_s if isolated else math.inf
+        kg_per_s = min(tuning.SPILT_RATIO * kg_per_s, most_kg_per_s)
         return replace(stuck, drifted_kg=kg_per_s * (now_s - feed.began_s))
     return stuck
 
@@ -130,6 +133,8 @@ def after_stuck(feed: Feed, now_s: float, stuck_kg_per_s: float) -> Reckoning:
 def running_on(reckoning: Reckoning, load_kg: float) -> Reckoning:
     """With no isolation valve nothing ends the flow, so all that leaves may be in the stage."""
     more_kg = load_kg - reckoning.likely_kg - reckoning.spread_kg
+    if reckoning.upset == Upset.STUCK:
+        reckoning = replace(reckoning, ran_on_kg=math.inf)  # or a leak: no valve can tell
     return widened(reckoning, more_kg) if more_kg > 0 else reckoning
 
 
@@ -188,24 +193,28 @@ def after_gas_was_right(finding: Finding, seen_kg: float, by_gas_kg: float) -> F
         return finding
     low_kg = min(seen_kg, finding.load_kg - finding.doubt_kg)
     high_kg = max(seen_kg, finding.load_kg + finding.doubt_kg)
-    return Finding((low_kg + high_kg) / 2, (high_kg - low_kg) / 2, finding.weighed)
+    return between(low_kg, high_kg, finding.weighed)
 
 
 def after_lifting(finding: Finding, before_kg: float, displaced_kg: float) -> Finding:
     """If no room was made in the tank, a weight may have been lifted off it instead."""
-    half_kg = (finding.load_kg - before_kg) / 2
-    if displaced_kg >= half_kg:
-        return finding
-    return Finding(finding.load_kg - half_kg, abs(half_kg), weighed=True)
+    room_made = displaced_kg >= (finding.load_kg - before_kg) / 2
+    return finding if room_made else between(before_kg, finding.load_kg)
 
 
 def after_venting(
-    finding: Finding, gas_kg: float, from_kpa: float, to_kpa: float, hose_kg: float = 0.0
+    finding: Finding, gas_kg: tuple[float, float], from_kpa: float, to_kpa: float, hose_kg: float
 ) -> Finding:
     """Gas let out since the stop reads as liquid delivered, and a hose relaxes either way."""
-    lost_kg = gas_kg * (from_kpa - to_kpa) / (from_kpa + ATMOSPHERE_KPA)
-    doubt_kg = lost_kg / 2 + hose_kg * (1 - to_kpa / from_kpa)
-    return Finding(finding.load_kg - lost_kg, finding.doubt_kg + doubt_kg, weighed=True)
+    least_kg, most_kg = (kg * (from_kpa - to_kpa) / (from_kpa + ATMOSPHERE_KPA) for kg in gas_kg)
+    doubt_kg = finding.doubt_kg + hose_kg * (1 - to_kpa / from_kpa)
+    return between(finding.load_kg - doubt_kg - most_kg, finding.load_kg + doubt_kg - least_kg)
+
+
+def no_less_than(finding: Finding, least_kg: float) -> Finding:
+    """However much gas was let out, no liquid has left the stage."""
+    low_kg, high_kg = finding.load_kg - finding.doubt_kg, finding.load_kg + finding.doubt_kg
+    return between(max(low_kg, least_kg), max(high_kg, least_kg))
 
 
 class Jump(NamedTuple):
@@ -234,16 +243,10 @@ def after_step(reckoning: Reckoning, feed: Feed) -> tuple[Reckoning, Jump]:
     # A reading that had frozen brings with it all that flowed meanwhile, in no known share.
     behind_kg = feed.unbent.at(seen.time_s) - seen.before_kg - flowed_kg
     stood = seen.before_s - seen.changed_s > tuning.FROZEN_S and behind_kg > band_kg
-    if feed.blind_s and not at_nought:
-        # No flow was ever seen, and the gas that it took may have gone uncounted too.
-        more_kg = max(jump_kg, 0.0) * (1 + tuning.MOST_GAS_SHARE)
-        reckoning, stood = widened(reckoning, more_kg), True
-    still_s, bent = seen.time_s - seen.changed_s, True
-    if feed.valves and not feed.anchor and still_s > tuning.MOVING_S and not at_nought:
-        # Even a short freeze flattens a young fit, and then the jump is the better measure of it.
-        ended_kg = seen.load_kg + max(jump_kg, 0.0) / still_s * 2 * feed.lag.late_s
-        if jump_kg > 0 and (more_kg := ended_kg - reckoning.likely_kg - reckoning.spread_kg) > 0:
-            reckoning, stood, bent = widened(reckoning, more_kg), True, False
+    more_kg = _thawed_kg(seen, feed) - reckoning.likely_kg - reckoning.spread_kg
+    bent = at_nought or more_kg <= 0
+    if not bent:
+        reckoning, stood = widened(reckoning, more_kg), stood or more_kg > band_kg
     jump = jump._replace(sized=stood)
     # A step that takes seconds has bent the course by the time that it is seen.
     bent_kg = feed.bent_kg * bent
@@ -260,6 +263,18 @@ def after_step(reckoning: Reckoning, feed: Feed) -> tuple[Reckoning, Jump]:
     if at_nought and not stood:
         reckoning = replace(reckoning, jump_kg=jump.size_kg, jump_doubt_kg=jump.doubt_kg)
     return reckoning, jump
+
+
+def _thawed_kg(seen: Sight, feed: Feed) -> float:
+    """Where the load ends if this step is a frozen reading that has come back."""
+    still_s = seen.time_s - seen.changed_s
+    if still_s <= tuning.MOVING_S:
+        return -math.inf
+    # The gas that it took may have gone uncounted too.
+    hid_kg = min((seen.load_kg - seen.before_kg) * (1 + tuning.MOST_GAS_SHARE), seen.unshown_kg)
+    flowing = feed.valves or seen.time_s < feed.visible_s
+    coming_kg = hid_kg / still_s * 2 * feed.lag.late_s if flowing else 0.0
+    return seen.before_kg + hid_kg + coming_kg
 
 
 def following_step(reckoning: Reckoning, jump: Jump, later: Sight) -> tuple[Reckoning, Jump]:

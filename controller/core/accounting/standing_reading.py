@@ -3,9 +3,7 @@
 from typing import NamedTuple, Self
 
 from controller.core import tuning
-from controller.core.accounting.reckoning import Finding, Reckoning
 from controller.core.estimate.feed import Feed
-from controller.core.estimate.learnt import fastest_trim_kg_per_s
 from controller.core.estimate.tank import Tank
 from controller.core.sensing.senses import Senses
 from controller.core.sensing.weighing import Weighing
@@ -19,18 +17,14 @@ class StandingReading(NamedTuple):
 
     @classmethod
     def of(
-        cls, senses: Senses, feed: Feed | None, weighing: Weighing, flow: Reckoning, found: Finding
+        cls, senses: Senses, feed: Feed | None, weighing: Weighing, most_kg: float
     ) -> Self | None:
-        """None if the scale has shown that it is alive."""
+        """None if the scale has shown that it is alive. `most_kg`: that the reckoning allows."""
         changed_s = senses.scale_changed_s
         moved = feed is not None and changed_s > feed.moved_s + feed.lag.late_s
         if moved or senses.now_s - changed_s < weighing.span_s:
             return None
-        most_kg = flow.high_kg - found.load_kg - found.doubt_kg
-        if feed and (blind_s := feed.blind_s):
-            most_kg = fastest_trim_kg_per_s(senses.stand) * blind_s  # the reckoning bounds nothing
-        elif found.load_kg > flow.likely_kg:
-            return None
+        most_kg = max(most_kg, feed.unshown_kg if feed else 0.0)
         return cls(senses.now_s, weighing, most_kg, bool(feed and feed.blind_s))
 
     def hid_kg(self, senses: Senses, tank: Tank) -> float:

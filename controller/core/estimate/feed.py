@@ -40,9 +40,10 @@ class Sight(NamedTuple):
     changed_s: float
     pace_kg_per_s: float
     recent_high_kg: float  # at rest it follows a slow drift, which is no step
+    unshown_kg: float = 0.0  # the most that can have flowed since the reading last changed
 
 
-class Behind(NamedTuple):
+class Gap(NamedTuple):
     kg: float
     allowed_kg: float
 
@@ -77,7 +78,12 @@ class Feed:
         self.start_error: Guess | None = None  # what the scale made the load, less the truth
         self.last_kg_per_s: float | None = None  # of the full feed, as it ran before this weighing
         self.ended_kg_per_s: float | None = None  # the same since, if it ran for long enough
+        self.early: Gap | None = None  # for one scan: a new flow's load at its valve's command
+        self.unshown_kg = 0.0  # by no fit, since a standing reading flattens that
         self._bent_kg = self._changed_kg_per_s = 0.0
+        self._bound_kg_per_s = self._bound_before_kg_per_s = (
+            0.0  # since the last move, and until it
+        )
         self._anchored_s = -math.inf
         self._seen_s = now_s
         self._scale_kg: float | None = None
@@ -136,7 +142,7 @@ class Feed:
         return ahead_kg
 
     @property
-    def behind(self) -> Behind | None:
+    def behind(self) -> Gap | None:
         """How far a feed that has opened again is behind its last flow, and may be."""
         kg_per_s, start = self.last_kg_per_s, self.predicted
         if not kg_per_s or self.valves != self.full or self._seen_s < self.visible_s:
@@ -146,7 +152,7 @@ class Feed:
         if passed_kg < due_kg / tuning.LEAST_COARSE_OVER_FINE + self.noise.scatter_kg:
             return None  # the line is blocked, or the valve has not opened
         allowed_kg = start.error_kg + tuning.REOPENED_SHARE * due_kg + self.noise.band_kg
-        return Behind(due_kg - passed_kg, allowed_kg + self.noise.thrust_kg(kg_per_s))
+        return Gap(due_kg - passed_kg, allowed_kg + self.noise.thrust_kg(kg_per_s))
 
     def recent_kg_per_s(self, within_s: float) -> float:
         """The larger of the flows that an instrument this far behind may be showing."""
@@ -154,7 +160,7 @@ class Feed:
         return max(self.course.most_kg_per_s, before)
 
     def take(self, segment: Segment) -> None:
-        self.sights, self.unbent = [], self.course
+        self.sights, self.unbent, self.early = [], self.course, None
         for time_s, scale_kg, total_l in self._senses.new_samples:
             self._see(time_s, scale_kg, segment.load_kg(scale_kg, total_l))
         self.history.take(
@@ -199,7 +205,8 @@ class Feed:
         error_kg = old.error_at(shows_s) + change_kg_per_s * lag.error_s
         if self.learnt.lag_s is None:
             error_kg += self.noise.thrust_kg(old.kg_per_s)
-        self.previous = old
+        self.previous, self._bound_before_kg_per_s = old, self._most_kg_per_s(now_s)
+        self._bound_kg_per_s = kg_per_s + error_kg_per_s
         self.course = Course(shows_s, old.at(shows_s), kg_per_s, error_kg, error_kg_per_s)
         self.predicted = self.unbent = self.course
         self._changed_kg_per_s = kg_per_s
@@ -262,7 +269,13 @@ class Feed:
         # The last of a stage's load says nothing of the feeds, which were sized for all of it.
         return kg_per_s if self.learnt.sounded else max(kg_per_s, fastest_trim_kg_per_s(stand))
 
+    def _most_kg_per_s(self, time_s: float) -> float:
+        """That the scale could be showing then."""
+        lingers = time_s < self.moved_s + self.lag.late_s
+        return max(self._bound_kg_per_s, self._bound_before_kg_per_s * lingers)
+
     def _see(self, time_s: float, scale_kg: float, load_kg: float) -> None:
+        self.unshown_kg += self._most_kg_per_s(self._seen_s) * max(time_s - self._seen_s, 0.0)
         self.sights.append(
             Sight(
                 time_s,
@@ -274,10 +287,13 @@ class Feed:
                 self.changed_s,
                 self._pace_kg_per_s,
                 self._recent_high_kg,
+                self.unshown_kg,
             )
         )
         changed = scale_kg != self._scale_kg
         if changed:
+            if self._scale_kg is not None:
+                self.unshown_kg = 0.0
             if self._scale_kg is not None and time_s > self.changed_s:
                 pace_kg_per_s = (load_kg - self.load_kg) / (time_s - self.changed_s)
                 self._pace_kg_per_s += (pace_kg_per_s - self._pace_kg_per_s) / 2
@@ -328,6 +344,7 @@ class Feed:
         self.anchor = self.anchors[-1] if self.anchors else fit
         self.anchors.append(fit)
         self._anchored_s = now_s
+        self._bound_kg_per_s = max(each.most_kg_per_s for each in self.anchors)
         # A small surge takes as long to show as the fit takes to bend. A first fine feed has
         # nothing to be compared with.
         proven_s = now_s - tuning.ANCHOR_AGE_S - self.trend.span_s
@@ -373,6 +390,8 @@ class Feed:
         errors_kg = (fit.error_at(meet_s), old.error_at(meet_s), self.noise.scatter_kg)
         error_s = math.hypot(*errors_kg) / 2 / gain_kg_per_s
         thrust_s = self.noise.thrust_kg(fit.kg_per_s) / gain_kg_per_s
+        sure_kg = 2 * (error_s + thrust_s) * gain_kg_per_s + self.noise.band_kg
+        self.early = Gap(-lag_s * gain_kg_per_s, sure_kg)
         better = self.learnt.lag_s is None or error_s < self.learnt.lag_error_s
         if error_s < longest_s / 2 and -thrust_s - error_s < lag_s < 2 * longest_s:
             if self.valves == self.full or better:

@@ -37,6 +37,8 @@ def force_seen(
         share = max(1 - feed.course.kg_per_s / feed.last_kg_per_s, tuning.REOPENED_SHARE)
         slowed = Owed(feed.last_kg_per_s, kpa, share, witnessed=False)
         return _sized(feed, behind.kg, slowed, target_kg)
+    if (early := feed.early) and early.kg > early.allowed_kg:
+        return Force(-early.kg)
     return _sized(feed, gas.hidden_kg, gas.owed, target_kg) if gas else None
 
 

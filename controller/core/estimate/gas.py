@@ -32,6 +32,7 @@ class GasBalance:
         self._still = (senses.now_s, senses.total_l, senses.pressure_kpa)
         self.fresh = False  # this scan brought a reading that can be held against the load
         self.heard = self.counted = heard  # the newest reading, and the newest that counted on
+        self.stood = False  # its total, for long and up to the stop, so it may be frozen
         self.uncounted_l = 0.0  # what the meter's flow says has passed since
         self.low_kg, self.high_kg = -math.inf, math.inf
 
@@ -113,6 +114,7 @@ class GasBalance:
             self.counted, self._counted_s = self.heard, self._heard_s
         elif senses.flow_slpm > tuning.COUNTING_RANGE * senses.stand.full_scale_slpm:
             self.uncounted_l += senses.flow_slpm / 60 * gap_s
+        self.stood = self.still_s > tuning.FORCE_SPANS_S[0]
         kg_per_s = max(feed.course.kg_per_s, feed.previous.kg_per_s)
         self._bound(feed.noise.band_kg + (tuning.GAS_SLACK_S + feed.lag.tail_s) * kg_per_s)
 

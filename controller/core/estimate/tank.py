@@ -74,6 +74,7 @@ class Tank:
         self._demand = Demand(State.ARMED)
         self._proving_s: float | None = None
         self._freed_kg: float | None = None
+        self._ramped_kg = 0.0  # gas from ramps that were cut short, with no transmitter
         self._rests_s = -math.inf  # from when no feed moves the pressure or the gas meter
         self.standstill.disturb(0.0)
 
@@ -100,6 +101,12 @@ class Tank:
         """A feed that a fault has ended has taught nothing, but its fits still stand."""
         flows = [course.kg_per_s for course in self.feed.anchors] if self.feed else []
         return max([self.learnt.full_kg_per_s or 0.0, *flows]) or None
+
+    @property
+    def gas_range_kg(self) -> tuple[float, float]:
+        """The least and the most in the tank, at working pressure."""
+        kg = self.gas.in_tank_kg if self.gas else self._ullage_gas_kg
+        return (kg / 2, 1.5 * kg) if self._ullage_gas_kg < self._largest_gas_kg else (0.0, kg)
 
     @property
     def force(self) -> Force | None:
@@ -169,18 +176,19 @@ class Tank:
             self._rests_s = math.inf if valves else rests_s
         if Valve.VENT in before.valves:
             self.standstill.disturb(self.resting_s)
+        if Valve.VENT in demand.valves:
+            self._ramped_kg = 0.0
         if demand.state not in RUNNING:
+            if self.ramp is not None:
+                self._size_roughly(self.ramp)
             self.ramp = None
             if before.state in RUNNING:
                 # Gas that was still coming in or going out disturbs a weighing too.
                 late_s = stand.watchdog_s if Incident.LATE_STOP in incidents else 0.0
                 self.standstill.disturb(late_s + self.resting_s)
         elif demand.state is State.LEAK_CHECK:
-            # Roughly, with the gas still warm, in case the leak check is cut short.
-            if (ramp := self.ramp) and not ramp.missed_gas:
-                from_kpa, kpa = ramp.before.pressure_kpa, self._senses.pressure_kpa
-                if from_kpa is not None and kpa is not None:
-                    self._size_ullage(ramp.gas_kg, kpa - from_kpa)
+            if self.ramp is not None and stand.has_transmitter:
+                self._size_roughly(self.ramp)
             self.standstill.disturb(0.0)
         elif demand.state is not State.PRESSURIZING:
             self.ramp = None
@@ -210,6 +218,8 @@ class Tank:
         if act is Act.CARRY_ON and segment and weighing:
             before = self.feed
             feed = self._start_feed(segment.weighed_kg(weighing))
+            if before and senses.scale_changed_s <= before.changed_s:
+                feed.unshown_kg = before.unshown_kg
             if before and not self.noise.windy:
                 feed.last_kg_per_s = before.ended_kg_per_s
         elif act is Act.PROVING and self.feed and self.learnt.trim_kg_per_s is None:
@@ -235,7 +245,7 @@ class Tank:
             self._ullage_gas_kg, self._heard = self.gas.in_tank_kg, GasMark()
         if self.arrival is not None and self.segment is not None:
             self.arrival.close()
-        self._learnt, self.segment = self.learnt, segment
+        self._learnt, self.segment, self._ramped_kg = self.learnt, segment, 0.0
         self.feed = self.gas = self.displacement = self._proving_s = self._freed_kg = None
         if segment is not None:
             self.gas = GasBalance(
@@ -266,8 +276,16 @@ class Tank:
             )
         self._learnt, self.feed = learnt, None
 
+    def _size_roughly(self, ramp: Ramp) -> None:
+        """With the gas still warm, for a ramp or a leak check that is cut short."""
+        from_kpa, kpa = ramp.before.pressure_kpa, self._senses.pressure_kpa
+        if not self._senses.stand.has_transmitter:
+            self._ramped_kg += ramp.gas_kg
+        elif from_kpa is not None and kpa is not None and not ramp.missed_gas:
+            self._size_ullage(ramp.gas_kg, kpa - from_kpa)
+
     def _size_ullage(self, gas_kg: float, rise_kpa: float | None) -> None:
-        kpa = self._recipe.pressure_kpa_gauge
+        kpa, gas_kg = self._recipe.pressure_kpa_gauge, gas_kg + self._ramped_kg
         # With no transmitter, only a ramp from a shut gas valve is known to begin at nothing.
         whole = rise_kpa is not None or Valve.GAS in self._senses.stand.valves
         rise_kpa = kpa if rise_kpa is None else rise_kpa

@@ -46,6 +46,11 @@ _OF_THE_FEED: dict[Callable[[View, Feed], Check | None], Monitor] = {
     weight.fast_start: Monitor(
         "Load past what a new feed can pass", "kg", "{0:.3g} kg more left than the feed can pass"
     ),
+    weight.early_start: Monitor(
+        "Load ahead of a new feed's valve",
+        "kg",
+        "the scale shows {0:.3g} kg more than can have left since the feed opened",
+    ),
     weight.slow_start: Monitor(
         "Load behind the flow before a weighing",
         "kg",

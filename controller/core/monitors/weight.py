@@ -116,6 +116,11 @@ def fast_start(view: View, feed: Feed) -> Check | None:
     return _past_prediction(view, feed)
 
 
+def early_start(view: View, feed: Feed) -> Check | None:
+    """A lift passes for an unseen feed, until that is traced back to before its valve opened."""
+    return Check(*feed.early) if feed.early and not _in_a_heap(view) else None
+
+
 def slow_start(view: View, feed: Feed) -> Check | None:
     """The last feeds are too short for the gas to show a force."""
     behind, moving = feed.behind, feed.sights[-1].time_s - feed.changed_s < tuning.MOVING_S

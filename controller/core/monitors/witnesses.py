@@ -38,7 +38,7 @@ def displacement(view: View, feed: Feed) -> Check | None:
     if gas.hidden_kg > 0 and view.senses.now_s - feed.changed_s > span_s:
         return Check(kg, gas.limit_kg, "frozen", f"the reading stands, and {about}")
     # No feed but the fine one can run on less gas than a meter counts.
-    stands = gas.hidden_kg < 0 and feed.valves == feed.full and balance and balance.still_s > span_s
+    stands = gas.hidden_kg < 0 and feed.valves == feed.full and balance and balance.stood
     return Check(kg, gas.limit_kg, "gas" if gas.gas_at_fault or stands else "", about)
 
 

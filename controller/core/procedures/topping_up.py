@@ -3,7 +3,7 @@
 import math
 
 from controller.core import tuning
-from controller.core.demand import ALL_SHUT, Guess, Passed
+from controller.core.demand import ALL_SHUT, Act, Guess, Passed
 from controller.core.estimate.feed import Feed
 from controller.core.procedures.dosing import Doser
 from controller.core.procedures.settling import judge, look_for_leak, stood_still, watch
@@ -55,7 +55,10 @@ def top_up(run: Run, reckoned: Guess | None) -> Steps[None]:
             least_kg = max(expected_kg - doser.error_kg(pulse_s) / 2, least_kg_per_s * open_s)
             run.not_shown(hidden_kg, least_kg, kg_per_s * pulse_s)
         elif stood_still(run):
-            run.not_shown(hidden_kg, 0.0, 0.0)
+            # It may have frozen in this pulse.
+            still_s = run.feed.moved_s + run.feed.lag.late_s - run.senses.scale_changed_s
+            lacks_kg = kg_per_s * pulse_s - (expected_kg - missing_kg)
+            run.not_shown(hidden_kg, 0.0, min(lacks_kg, kg_per_s * still_s))
         allowed_kg = doser.error_kg(pulse_s) + max(2 * noise.scatter_kg, noise.band_kg / 2)
         passed = Passed(missing_kg, allowed_kg, -missing_kg, allowed_kg, run.unshown.least_kg)
         yield from judge(run, passed, reckoned, sound=fed)
@@ -65,6 +68,8 @@ def top_up(run: Run, reckoned: Guess | None) -> Steps[None]:
     if run.short_kg > run.recipe.tolerance_kg and run.unshown.most_kg:
         # A load is not called short on a reading that has stood while liquid was sent.
         yield from run.once(passed=Passed(0.0, 0.0, 0.0, 0.0, run.short_kg + noise.sticks_kg))
+    if run.unshown.most_kg > noise.scatter_kg + run.recipe.tolerance_kg / 2:
+        yield from run.once(act=Act.UNSHOWN, hidden_kg=run.unshown.most_kg)
     if noise.windy:
         yield from look_for_leak(run, reckoned)
     else:

@@ -191,6 +191,18 @@ def test_fast_start():
     both_sides("fast_start", past, limit_kg, A.HIGH_FLOW)
 
 
+def test_early_start():
+    def lifted(kg):
+        scene = Scene().feeding()
+        feed = scene.feed
+        feed.previous = Course(feed.moved_s, 0.0, 0.0)
+        feed._learn_lag(Course(feed.moved_s + 3, 3 * COARSE_KG_PER_S + kg, COARSE_KG_PER_S))
+        return scene
+
+    limit_kg = own_limit("early_start", lifted(0), BAND_KG, BAND_KG + 2 * COARSE_KG_PER_S)
+    both_sides("early_start", lifted, limit_kg, A.FORCE_ON_TANK)
+
+
 def test_slow_start():
     def behind(kg, last_kg_per_s=COARSE_KG_PER_S):
         scene = Scene().feeding()

@@ -263,12 +263,18 @@ def test_after_lifting():
 
 
 def test_after_venting():
-    weighed = Finding(100.0, 0.0, weighed=True)
-    assert rules.after_venting(weighed, 8.0, 630.0, 630.0) == weighed
-    low_kg, high_kg = span(rules.after_venting(weighed, 8.0, 630.0, 0.0))
-    assert low_kg < 100.0 - 8.0 * 630 / 731.3 < high_kg < 100.0
-    pulled = rules.after_venting(weighed, 8.0, 630.0, 0.0, hose_kg=3.0)
-    assert span(pulled) == approx((low_kg - 3.0, high_kg + 3.0))
+    weighed, share = Finding(100.0, 0.0, weighed=True), 630 / 731.325
+    assert rules.after_venting(weighed, (4.0, 12.0), 630.0, 630.0, 3.0) == weighed
+    vented = rules.after_venting(weighed, (4.0, 12.0), 630.0, 0.0, 0.0)
+    assert span(vented) == approx((100 - 12 * share, 100 - 4 * share))
+    pulled = rules.after_venting(weighed, (0.0, 12.0), 630.0, 0.0, 3.0)
+    assert span(pulled) == approx((97 - 12 * share, 103.0))
+
+
+def test_no_less_than():
+    assert span(rules.no_less_than(Finding(101.0, 3.0, True), 100.0)) == (100.0, 104.0)
+    assert span(rules.no_less_than(Finding(90.0, 3.0, True), 100.0)) == (100.0, 100.0)
+    assert span(rules.no_less_than(Finding(104.0, 3.0, True), 100.0)) == (101.0, 107.0)
 
 
 def stepped(jump_kg):

@@ -75,6 +75,8 @@ def test_a_missing_witness_is_found_out(monkeypatch, safeguard, fault, share, vi
     story = run_fill(setup, 1, hazards)
     assert (story.violations, story.below_limits) == ((), None)
     without(safeguard)(monkeypatch)
+    if safeguard == "displacement":  # the next baseline would stand in for it
+        stubbed("accounting.suspicion.Suspicion.hid_kg", lambda *_: 0.0)(monkeypatch)
     if safeguard == "gain":  # a proof that runs out of patience would stand in for it
         monkeypatch.delitem(diagnosis.MEANINGS, ("unrest", "drifts"))
     found = run_fill(setup, 1, hazards).violations
@@ -159,6 +161,18 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (13008908, "scale_leant_on"),  # a lift from the start, for which the gas is blamed
         (14002824, "scale_frozen"),  # for a moment in the first fit, so its thaw passes for a step
         (14000980, "scale_frozen"),  # the same in the slow start
+        (14004844, "scale_frozen"),  # in a top-up, on a scale too coarse to show the next ones
+        (14001812, "liquid_leak"),  # vented before the gas in the tank was known
+        (14009122, "liquid_leak"),  # for a stuck valve, with no isolation valve to tell them apart
+        (16005398, "liquid_leak"),  # the same, from the first seconds of the feed
+        (17004378, "scale_frozen"),  # as the coarse feed shows, with the gas blamed
+        (17001719, "scale_leant_on"),  # a lift just as the coarse feed opens
+        (17008952, "line_blocked"),  # and a drift, so that the tank is never weighed
+        (20053649, "scale_frozen"),  # the same, for long enough to seem a blocked line
+        (20102201, "gas_meter_gain"),  # with no transmitter, after a leak check was cut short
+        (20010476, "scale_leant_on"),  # a short lift, taken for what a first pulse passed
+        (20066923, "scale_leant_on"),  # one that is learnt as the fine feed
+        (14005639, "scale_leant_on"),  # a lift that grew from the start, and shows as it ends
         (8800901, "gas_supply_lost"),  # with no transmitter, so that the flow is learnt too low
         (8800940, "scale_frozen"),  # in the top-ups of a slow valve
     ],
@@ -174,6 +188,7 @@ def test_a_fault_that_passes_for_another_leaves_a_true_range(seed, fault):
         ("accounting.rules.after_false_sag", lambda finding, *_: finding, 11007813),
         ("accounting.standing_reading.StandingReading.hid_kg", lambda *_: 0.0, 11013098),
         ("accounting.books.Books._book_frozen_baseline", lambda _: None, 12021818),
+        ("accounting.suspicion.Suspicion.hid_kg", lambda *_: 0.0, 14005639),
         ("estimate.learnt.Learnt.resumed", lambda learnt: learnt, 12102381),
         ("estimate.drift._hidden_kg", lambda *_: 0.0, 12301581),
         ("procedures.topping_up.watch", lambda *_, **__: iter(()), 12292431),
@@ -182,12 +197,15 @@ def test_a_fault_that_passes_for_another_leaves_a_true_range(seed, fault):
 def test_a_missing_doubt_of_the_scale_is_found_out(monkeypatch, name, stub, seed):
     """The test of faults that pass for others has these seeds, with nothing taken out."""
     stubbed(name, stub)(monkeypatch)
+    if name.endswith("after_false_sag"):  # the next baseline would stand in for it
+        stubbed("accounting.suspicion.Suspicion.hid_kg", lambda *_: 0.0)(monkeypatch)
     found = run_seed(None, False, seed).violations
     assert any(text.startswith(("overfill", "false verdict", "load unknown")) for text in found)
 
 
-def test_what_passed_a_frozen_scale_and_a_frozen_meter_is_in_the_range():
-    """With no transmitter the line seems blocked, and the thaw may as well be a step."""
-    story = run_seed(None, False, 12115480)
+@pytest.mark.parametrize("seed", [12115480, 19032494])
+def test_what_passed_a_frozen_scale_and_a_frozen_meter_is_in_the_range(seed):
+    """The line seems blocked, and the thaw may as well be a step."""
+    story = run_seed(None, False, seed)
     assert story.outcome == "under" and story.doubt_percent > 10
     assert [text for text in story.violations if not text.startswith("needless doubt")] == []
