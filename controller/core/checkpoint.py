@@ -69,6 +69,7 @@ def save(
         "distrust_from": _fields(ledger.distrust_from),
         "reckoning": _fields(reckoning),
         "memo": _fields(memo),
+        "suspicion": _fields(books.suspicion),
         "left": _fields(left),
         "gas_total": _fields(senses.gas_total),
         "gas_heard": _fields(known.heard),
@@ -103,9 +104,8 @@ def restore(senses: Senses, checkpoint: Checkpoint) -> Restored:
         ledger.resolved = saved["resolved"] and Weighing(**saved["resolved"])
         ledger.distrust_from = saved["distrust_from"] and GasMark(**saved["distrust_from"])
         senses.carry_gas_total(GasTotal(**saved["gas_total"]))
-    suspicion = saved["memo"].get("suspicion")
-    memo = Memo(**saved["memo"] | {"suspicion": suspicion and Suspicion(*suspicion)})
-    books.restore(saved["reckoning"] and Reckoning(**saved["reckoning"]), memo)
+    books.suspicion = Suspicion(**saved.get("suspicion", {}))
+    books.restore(saved["reckoning"] and Reckoning(**saved["reckoning"]), Memo(**saved["memo"]))
     tank.resume(ledger.segment)
     alarms = [AlarmCode(code) for code in saved["alarms"]]
     left = Left(**saved["left"]) if saved.get("left") else None

@@ -163,6 +163,7 @@ TRIAL_SHARE = 1 / 3  # of the flow that was hidden may still be missing after a 
 RESUMED_SHARE = 0.06  # less may flow after any other hold, besides the flow's own roughness
 SAGGED_SHARE = 0.4  # of the flow is taken to have been lost where it fell away
 MOST_BOUND_SHARE = 0.6  # of a flow: a tank that hides more is seen as one that falls away
+UNTRIED_SHARE = 0.1  # of the load may pass behind a force before any flow is known to be sound
 FORCE_NOISE_LIMITS = 0.03  # of the least limit: no block is taken to be surer
 FORCE_MOVE_S = 0.3  # of a change of flow may be misjudged when a valve moves
 FORCE_LASTING_BLOCKS = 4.0  # for which a draught keeps its sign

@@ -27,8 +27,6 @@ from controller.core.settings import FEED_VALVES, LIQUID_VALVES, Order, Valve
 from controller.core.states import RUNNING, State
 from controller.wording.phrase import Phrase
 
-_PASS_FOR_A_FORCE = (Upset.SURGE, Upset.SAG)
-
 
 class Books:
     def __init__(self, senses: Senses, order: Order, tank: Tank) -> None:
@@ -38,6 +36,7 @@ class Books:
         self._tank = tank
         self.ledger = Ledger(stand, order, tank.gas_kg_per_l)
         self.memo = Memo(senses.scale_kg - stand.empty_kg, -order.recipe.prime_kg)
+        self.suspicion = Suspicion()
         self.settled: Metered | None = self.ledger.booked  # None while liquid is unaccounted for
         self.weighed = Guess(0.0, 0.0)  # the last weighing, in the segment's own figures
         self.dispute: tuple[float, float] | None = None  # this scan's weighing, and the reckoning
@@ -145,7 +144,7 @@ class Books:
         if (kg_per_s := tank.standstill.proved_kg_per_s) is not None and not self.dispute:
             self._book_proof(kg_per_s)
         if self._standing and self._senses.scale_changed_s > self._standing.at_s:
-            self._book_thaw(self._standing)
+            self._book_thaw(self._standing, incidents)
 
     def follow(self, demand: Demand, incidents: Set[Incident]) -> None:
         """`demand` is what the gate let through."""
@@ -196,7 +195,9 @@ class Books:
             # A leak that passes for a stuck valve was in the feed's flow before the shut, too.
             sound_kg = max(self.memo.sound_kg, booked.delivered_kg)
             self.memo.stuck_kg = max(metered.delivered_kg - min(fixed.low_kg, sound_kg), 0.0)
-        self._suspect(metered, fixed.upset if fixed else Upset.NONE)
+        if fixed and fixed.upset == Upset.LEAK:
+            self.suspicion = self.suspicion.explained()
+        self.suspicion = self.suspicion.closed(self._tank, metered, self.memo.stop_kpa)
         self.ledger.close(metered)
         self._reckoner = Reckoner(self._senses, self._tank)
         self.opened_s, self.memo.vented = None, False
@@ -211,19 +212,10 @@ class Books:
                 return
         self.close()
 
-    def _suspect(self, end: Metered, upset: str) -> None:
-        memo, segment, gas = self.memo, self.ledger.segment, self._tank.gas
-        lifted = memo.maybe_lifted or upset == Upset.FORCE
-        if segment and gas and upset != Upset.LEAK and (lifted or upset in _PASS_FOR_A_FORCE):
-            memo.suspicion = Suspicion.of(
-                segment, end, gas.in_tank_kg, memo.stop_kpa, lifted=lifted
-            )
-        memo.maybe_lifted = False
-
     def _open(self, baseline: Weighing) -> None:
-        ledger, tank, suspicion = self.ledger, self._tank, self.memo.suspicion
-        self.memo.suspicion, hose_kg = None, self._stand.most_hose_pull_kg
-        if suspicion and (kg := suspicion.hid_kg(baseline, tank.noise.band_kg, hose_kg)):
+        ledger, tank, suspicion = self.ledger, self._tank, self.suspicion
+        self.suspicion, hose_kg = suspicion.past(baseline), self._stand.most_hose_pull_kg
+        if kg := suspicion.hid_kg(baseline, tank.noise.band_kg, hose_kg):
             ledger.booked = rules.perhaps_more(ledger.booked, kg)
             self._notices[AlarmCode.FORCE_ON_TANK] = Phrase("moved_in_hold", kg=kg)
         if survey := tank.survey:
@@ -244,6 +236,8 @@ class Books:
 
     def _book(self, incident: Incident) -> None:
         feed, gas = self._tank.feed, self._tank.gas
+        unseen_kg = self._recipe.target_kg * tuning.UNTRIED_SHARE * (self.memo.sound_kg <= 0)
+        self.suspicion = self.suspicion.noted(incident, self._tank, unseen_kg)
         if incident in (Incident.FROZEN, Incident.THAWED):
             self._frozen = incident is Incident.FROZEN
             if self._frozen and feed is not None:
@@ -257,12 +251,13 @@ class Books:
         elif gas and incident in (Incident.GAS_MISSED, Incident.GAS_STOOD, Incident.GAS_WRONG):
             marks = {Incident.GAS_MISSED: gas.heard, Incident.GAS_STOOD: gas.counted}
             self.ledger.distrust(marks.get(incident, GasMark()))
-            model = self._tank.displacement
-            self.memo.maybe_lifted |= bool(model and abs(model.hidden_kg) > model.limit_kg)
+            if (
+                feed
+                and gas.heard.gas_kg < gas.low_kg
+                and self._reckoner.book_lack_of_gas(feed, self.memo)
+            ):
+                self.settled = None
         elif feed is not None:
-            # A lift that was learnt as the fine feed leaves the coarse nothing to add.
-            flowing = feed.valves == feed.full != feed.trim and feed.course.firm
-            self.memo.maybe_lifted |= incident is Incident.NO_FLOW and flowing
             open_line = can_flow(self._stand, self._demand)
             if self._reckoner.book(incident, feed, self.memo, can_flow=open_line):
                 self.settled = None
@@ -287,12 +282,15 @@ class Books:
             booked = rules.perhaps_more(self.ledger.booked, tank.unanswered_kg + hose_kg)
             self.ledger.booked, tank.unanswered_kg = rules.perhaps_more(booked, -hose_kg), 0.0
 
-    def _book_thaw(self, standing: StandingReading) -> None:
+    def _book_thaw(self, standing: StandingReading, incidents: Set[Incident]) -> None:
         self._standing = None
-        if not self.is_open and (kg := standing.hid_kg(self._senses, self._tank)):
+        # In a later segment, a first change that is no jump is only its feed.
+        jumped = not self.is_open or not incidents.isdisjoint({Incident.THAWED, Incident.STEP})
+        if jumped and (kg := standing.hid_kg(self._senses, self._tank)):
             if standing.saw_no_flow:
                 self._book_frozen_baseline()
-            self.settled = self.ledger.booked = rules.perhaps_more(self.ledger.booked, kg)
+            self.ledger.booked = rules.perhaps_more(self.ledger.booked, kg)
+            self.settled = None if self.is_open else self.ledger.booked
             self._notices[AlarmCode.UNEXPLAINED_LOSS] = Phrase("hidden_by_frozen", kg=kg)
 
     def _book_leak(self, leak: Leak) -> None:
@@ -309,7 +307,7 @@ class Books:
     def _book_leak_between_segments(self, leak: Leak) -> None:
         memo, ledger = self.memo, self.ledger
         if leak.kg_per_s:
-            memo.suspicion = None  # which explains any change of weight
+            self.suspicion = self.suspicion.explained()
         if lost_kg := leak.earlier_kg:
             ledger.booked, memo.stuck_kg = rules.after_earlier_leak(ledger.booked, lost_kg), 0.0
             memo.unproven_s, memo.proved_s, self.settled = 0.0, self.metering_s, ledger.booked
@@ -371,6 +369,8 @@ class Books:
         finding = reckoning.resolve(seen_kg, slack_kg, before_kg + most_kg)
         if gas and seen_kg is not None and reckoning.upset == Upset.STEP and ledger.distrust_from:
             finding = rules.after_gas_was_right(finding, seen_kg, before_kg + gas.displaced_kg)
+        if not finding.weighed and reckoning.upset in (Upset.NONE, Upset.STEP):
+            finding = rules.no_less_than(finding, before_kg)  # the guess at an unseen feed is wide
         if finding.weighed and gas:
             if reckoning.upset == Upset.STUCK_UNSEEN and not memo.vented:
                 finding = rules.after_lifting(finding, before_kg, gas.displaced_kg)
@@ -386,6 +386,9 @@ class Books:
                 finding = rules.no_less_than(vented, least_kg)
         unmetered_from = gas.heard if gas and not senses.gas.good else None
         total_l = senses.total_l if weighing is None else weighing.total_l
+        if gas and ledger.segment and ledger.distrust_from and not finding.weighed:
+            # Gas that was counted after the stop is not in the reckoning, so must not come off it.
+            total_l = min(total_l, ledger.segment.total_l(gas.heard))
         metered = ledger.account(finding, total_l, weighing, unmetered_from)
         if gas:
             metered = replace(metered, dark_l=metered.dark_l + gas.dark_l)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from controller.core.accounting.suspicion import Suspicion
-
 
 @dataclass
 class Memo:
@@ -18,7 +16,5 @@ class Memo:
     proved_s: float = 0.0  # the metering time up to which a drift has been looked for
     drifted_kg: float = 0.0  # the loss over that time, by slopes that were too small to trip
     unseen_kg_per_s: float = 0.0  # the drift that the proofs leave possible, and would cost most
-    maybe_lifted: bool = False  # in the open segment, though something else was blamed
-    suspicion: Suspicion | None = None  # until the next baseline
     held_kg: float = 0.0  # the last planned hold that was made
     pausing: bool = False  # at that hold

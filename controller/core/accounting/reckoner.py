@@ -76,6 +76,13 @@ class Reckoner:
             self._first = self._first or (now_s, reckoning)
         return self.fixed is not None or incident is Incident.NO_FLOW
 
+    def book_lack_of_gas(self, feed: Feed, memo: Memo) -> bool:
+        """Until a feed has been seen to run, nothing else vouches for the scale."""
+        unseen = feed.opened_s is None or feed.learnt.trim_kg_per_s is None
+        return (
+            unseen and memo.sound_kg <= 0 and self.book(Incident.SPILL, feed, memo, can_flow=True)
+        )
+
     def follow(self, feed: Feed, memo: Memo) -> None:
         """The readings after an incident say more about it."""
         fixed = self.fixed
@@ -114,5 +121,6 @@ class Reckoner:
         reckoning = rules.widened(reckoning, self._hidden_kg, likely=self._froze)
         if self._froze or self._most_kg < reckoning.high_kg:
             # A reading that stands may also be a flow that has ended.
-            reckoning = rules.no_more_than(reckoning, self._most_kg)
+            low_kg = reckoning.low_kg - feed.noise.scatter_kg  # the highest reading has noise in it
+            reckoning = rules.no_more_than(replace(reckoning, low_kg=low_kg), self._most_kg)
         return rules.widened(reckoning, self.late_kg)

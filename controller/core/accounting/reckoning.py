@@ -58,7 +58,7 @@ class Reckoning:
                 return Finding(seen_kg - self.jump_kg, self.jump_doubt_kg, weighed=True)
             # A step that had stayed could not leave the reading this near the reckoning.
             gone = abs(seen_kg - self.likely_kg) <= self.spread_kg < self.step_kg / 2
-            low_kg, high_kg = max(bottom_kg, self.low_kg - slack_kg), top_kg
+            low_kg, high_kg = bottom_kg, top_kg
             if self.low_kg + slack_kg < most_kg < self.likely_kg + self.spread_kg / 2:
                 low_kg, high_kg = self.low_kg, most_kg  # by the gas
             if abs(seen_kg - self.likely_kg) < tuning.BENT_SPREADS * self.spread_kg:

@@ -152,7 +152,7 @@ def after_leak(reckoning: Reckoning, kg_per_s: float, unseen_s: float, isolated:
     With no isolation valve it may be the feed valve that leaks, into the stage. A tank that gains
     weight has a negative leak: it has hidden some of the load.
     """
-    if reckoning.upset == Upset.SURGE:
+    if reckoning.upset in (Upset.SURGE, Upset.SAG):
         reckoning = after_disagreement(reckoning, reckoning.low_kg, reckoning.low_kg)
     half_kg = tuning.HALF_LEAK_SHARE * kg_per_s * unseen_s
     likely_kg, spread_kg = reckoning.likely_kg - half_kg, reckoning.spread_kg + abs(half_kg)
@@ -212,9 +212,9 @@ def after_venting(
 
 
 def no_less_than(finding: Finding, least_kg: float) -> Finding:
-    """However much gas was let out, no liquid has left the stage."""
+    """However wide the doubt, no liquid has left the stage."""
     low_kg, high_kg = finding.load_kg - finding.doubt_kg, finding.load_kg + finding.doubt_kg
-    return between(max(low_kg, least_kg), max(high_kg, least_kg))
+    return between(max(low_kg, least_kg), max(high_kg, least_kg), finding.weighed)
 
 
 class Jump(NamedTuple):
@@ -247,6 +247,11 @@ def after_step(reckoning: Reckoning, feed: Feed) -> tuple[Reckoning, Jump]:
     bent = at_nought or more_kg <= 0
     if not bent:
         reckoning, stood = widened(reckoning, more_kg), stood or more_kg > band_kg
+    if jump_kg < 0 and feed.valves and not feed.anchor and not at_nought:
+        # A weight that came on with the flow has flattened all that was fitted of it.
+        top_kg = reckoning.likely_kg + reckoning.spread_kg
+        more_kg = along(feed, feed.predicted, seen.time_s).high_kg - top_kg
+        reckoning = widened(reckoning, max(more_kg, 0.0))
     jump = jump._replace(sized=stood)
     # A step that takes seconds has bent the course by the time that it is seen.
     bent_kg = feed.bent_kg * bent

@@ -34,4 +34,6 @@ class StandingReading(NamedTuple):
         lost_kg = then.scale_kg - senses.scale_kg + gas_kg
         tared = abs(senses.scale_kg) < tuning.STEP_BANDS * band_kg
         hid_kg = lost_kg * (1 + tuning.MOST_GAS_SHARE)  # its gas may have been disbelieved
-        return hid_kg if band_kg < lost_kg < self.most_kg + band_kg and not tared else 0.0
+        since_kg = tank.feed.sights[0].unshown_kg if tank.feed and tank.feed.sights else 0.0
+        thawed = band_kg < lost_kg < self.most_kg + since_kg + band_kg and not tared
+        return min(hid_kg, self.most_kg + band_kg) if thawed and self.most_kg > 0 else 0.0

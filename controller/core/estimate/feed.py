@@ -81,9 +81,8 @@ class Feed:
         self.early: Gap | None = None  # for one scan: a new flow's load at its valve's command
         self.unshown_kg = 0.0  # by no fit, since a standing reading flattens that
         self._bent_kg = self._changed_kg_per_s = 0.0
-        self._bound_kg_per_s = self._bound_before_kg_per_s = (
-            0.0  # since the last move, and until it
-        )
+        self._bound_kg_per_s = 0.0  # the most that the open valves pass
+        self._lingering_kg_per_s = 0.0  # and this much more, until the last move has shown
         self._anchored_s = -math.inf
         self._seen_s = now_s
         self._scale_kg: float | None = None
@@ -205,8 +204,11 @@ class Feed:
         error_kg = old.error_at(shows_s) + change_kg_per_s * lag.error_s
         if self.learnt.lag_s is None:
             error_kg += self.noise.thrust_kg(old.kg_per_s)
-        self.previous, self._bound_before_kg_per_s = old, self._most_kg_per_s(now_s)
-        self._bound_kg_per_s = kg_per_s + error_kg_per_s
+        self.previous = old
+        self._bound_kg_per_s, before_kg_per_s = kg_per_s + error_kg_per_s, self._bound_kg_per_s
+        if now_s < self.moved_s + lag.late_s:
+            before_kg_per_s += self._lingering_kg_per_s
+        self._lingering_kg_per_s = max(before_kg_per_s - self._bound_kg_per_s, 0.0)
         self.course = Course(shows_s, old.at(shows_s), kg_per_s, error_kg, error_kg_per_s)
         self.predicted = self.unbent = self.course
         self._changed_kg_per_s = kg_per_s
@@ -269,13 +271,10 @@ class Feed:
         # The last of a stage's load says nothing of the feeds, which were sized for all of it.
         return kg_per_s if self.learnt.sounded else max(kg_per_s, fastest_trim_kg_per_s(stand))
 
-    def _most_kg_per_s(self, time_s: float) -> float:
-        """That the scale could be showing then."""
-        lingers = time_s < self.moved_s + self.lag.late_s
-        return max(self._bound_kg_per_s, self._bound_before_kg_per_s * lingers)
-
     def _see(self, time_s: float, scale_kg: float, load_kg: float) -> None:
-        self.unshown_kg += self._most_kg_per_s(self._seen_s) * max(time_s - self._seen_s, 0.0)
+        gap_s = max(time_s - self._seen_s, 0.0)
+        lingers_s = min(max(self.moved_s + self.lag.late_s - self._seen_s, 0.0), gap_s)
+        self.unshown_kg += self._bound_kg_per_s * gap_s + self._lingering_kg_per_s * lingers_s
         self.sights.append(
             Sight(
                 time_s,
@@ -308,7 +307,7 @@ class Feed:
             self._recent_high_kg = load_kg
         elif not self.valves:
             # Taken for a step, a drift would not be booked for the time that it was hidden.
-            gap_s, rise_kg = max(time_s - self._seen_s, 0.0), self._recent_high_kg - load_kg
+            rise_kg = self._recent_high_kg - load_kg
             kg_per_s = max(rise_kg / tuning.STEP_MEMORY_S, self.learnt.drift_kg_per_s)
             self._recent_high_kg -= min(kg_per_s * gap_s, rise_kg)
         self._seen_s, self.load_kg = time_s, load_kg
@@ -333,7 +332,7 @@ class Feed:
         # An anchor that is not renewed would hold a falling flow to its old course.
         if not (fit.firm or self.anchor) or self.trend.span_s < tuning.ANCHOR_AGE_S:
             return
-        if self._first is None and self.trend.span_s >= tuning.LAG_FIT_S:
+        if self._first is None and self.trend.span_s >= tuning.LAG_FIT_S and fit.kg_per_s:
             self._first = fit
             self._learn_lag(fit)
         if self._senses.now_s - self._anchored_s >= tuning.ANCHOR_AGE_S:
@@ -378,7 +377,8 @@ class Feed:
         """The lag is where the courses on either side of the move meet."""
         stand, old, moved_s = self._stand, self.previous, self.moved_s
         gain_kg_per_s = fit.kg_per_s - old.kg_per_s
-        if abs(gain_kg_per_s) < max(fit.kg_per_s, old.kg_per_s) / 2:
+        moved_kg_per_s = -gain_kg_per_s if self.reduced else gain_kg_per_s
+        if moved_kg_per_s <= max(fit.kg_per_s, old.kg_per_s) / 2:
             return
         lag_s = (old.at(moved_s) - fit.at(moved_s)) / gain_kg_per_s
         longest_s = stand.scale_delay_s + stand.valve_travel_s

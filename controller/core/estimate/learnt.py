@@ -49,6 +49,12 @@ class Learnt:
         owed = Owed(self.least_kg_per_s, self.least_at_kpa, 0.0, witnessed=False)
         return replace(self, owed=owed)
 
+    def without_false_least(self) -> "Learnt":
+        """A coarse feed that added next to nothing is no measure of one that has been mended."""
+        most_kg_per_s = tuning.LEAST_COARSE_OVER_FINE / 2 * (self.trim_kg_per_s or 0.0)
+        sound = (self.least_kg_per_s or math.inf) > most_kg_per_s
+        return self if sound else replace(self, least_kg_per_s=None, roughness=None)
+
     def starved(self) -> "Learnt":
         """These flows were learnt at a pressure that may have been far too low."""
         kg_per_s, more = self.trim_kg_per_s or 0.0, (tuning.STARVED_RATIO - 1) / 2

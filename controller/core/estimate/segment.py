@@ -30,6 +30,9 @@ class Segment:
     def weighed_kg(self, weighing: Weighing) -> float:
         return self.load_kg(weighing.scale_kg, weighing.total_l)
 
+    def total_l(self, mark: GasMark) -> float:
+        return self.baseline.total_l + mark.gas_kg / self.gas_kg_per_l
+
     def mark(self, load_kg: float, total_l: float) -> GasMark:
         gas_kg = (total_l - self.baseline.total_l) * self.gas_kg_per_l
         return GasMark(load_kg - self.before.delivered_kg - gas_kg, gas_kg)

@@ -119,8 +119,10 @@ class Tank:
         if self.ramp is not None:
             self.ramp.take()
         # The gas comes first, so that it is held against a load that the monitors have passed.
+        # After a Resume they have passed none, until the old segment has been weighed.
+        needed = demand.state in RUNNING and demand.state is not State.PRESSURIZING
         if self.gas is not None:
-            self.gas.take(self.feed, sound and demand.state in RUNNING)
+            self.gas.take(self.feed, sound and needed)
         if self.feed is not None and self.segment is not None:
             self.feed.take(self.segment)
             if self.displacement is not None:
@@ -131,7 +133,6 @@ class Tank:
             max(self._largest_gas_kg, self._ullage_gas_kg),
         )
         kpa, recipe = senses.pressure_kpa, self._recipe
-        needed = demand.state in RUNNING and demand.state is not State.PRESSURIZING
         if kpa is None or (kpa <= recipe.high_kpa and (kpa >= recipe.low_kpa or not needed)):
             self.in_band_s = senses.now_s
         standstill.step(demand.weigh, self.noise)
@@ -210,6 +211,8 @@ class Tank:
             feed.learnt = replace(feed.learnt, least_kg_per_s=least_kg_per_s, least_at_kpa=kpa)
         if incidents and kpa is None and (gas := self.gas) and gas.heard.gas_kg < gas.low_kg:
             feed.learnt = feed.learnt.starved()
+        if Incident.NO_FLOW in incidents and feed.full != feed.trim:
+            feed.learnt = feed.learnt.without_false_least()
         if owed is not None:
             feed.learnt = replace(feed.learnt, owed=owed)
 

@@ -17,7 +17,13 @@ def run_on_kg(feed: Feed, senses: Senses, kg_per_s: float) -> float:
         return dead_kg
     # The valve sticks, the scale shows it in two readings, and the isolation valve shuts.
     seen_s = lag.error_s + tuning.ARRIVAL_S + senses.wild.refresh_s + senses.confirm_s / 2
-    return max(kg_per_s * (seen_s + lag.late_s) + noise.band_kg, dead_kg)
+    seen_kg = kg_per_s * seen_s + noise.band_kg
+    fine_kg_per_s = sum(feed.expected_flow(feed.trim)) if feed.learnt.trim_kg_per_s else 0.0
+    if feed.full != feed.trim and kg_per_s > 2 * fine_kg_per_s:
+        # A coarse valve that sticks shows only by what it passes more than the fine feed may.
+        hidden_kg = seen_kg + feed.course.error_at(senses.now_s + lag.middle_s) * bool(feed.valves)
+        seen_kg += hidden_kg * fine_kg_per_s / (kg_per_s - fine_kg_per_s)
+    return max(seen_kg + kg_per_s * lag.late_s, dead_kg)
 
 
 def stop_short_kg(feed: Feed, senses: Senses, kg_per_s: float, spare_kg: float) -> float:

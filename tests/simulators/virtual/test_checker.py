@@ -169,10 +169,23 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (17001719, "scale_leant_on"),  # a lift just as the coarse feed opens
         (17008952, "line_blocked"),  # and a drift, so that the tank is never weighed
         (20053649, "scale_frozen"),  # the same, for long enough to seem a blocked line
+        (24020783, "scale_frozen"),  # and vented just after its thaw, before it is weighed
+        (23071771, "scale_leant_on"),  # as fast as a coarse feed that has not been seen
+        (25007064, "valve_stuck_open"),  # on a slow stand, while the fine feed goes on
+        (25028601, "valve_stuck_open"),  # the same with a fast fine feed that is poorly known
+        (27022980, "scale_leant_on"),  # so that the first fit of a feed shows no flow at all
+        (27058247, "scale_leant_on"),  # a lift in the first pulse, for which the gas is blamed
+        (27082841, "scale_leant_on"),  # that hides the coarse feed from its start
+        (26144190, "gas_leak"),  # that goes on through a stuck gas valve after the stop
+        (26053390, "scale_frozen"),  # in a crash, and until the next feed has run
+        (26059622, "supply_short"),  # and a leak, so that the tank is never weighed
+        (26051825, "scale_tared"),  # in a stalled scan, for which the gas meter is not to blame
+        (25008604, "valve_stuck_shut"),  # so that the fine feed's flow is learnt for the coarse
         (20102201, "gas_meter_gain"),  # with no transmitter, after a leak check was cut short
         (20010476, "scale_leant_on"),  # a short lift, taken for what a first pulse passed
         (20066923, "scale_leant_on"),  # one that is learnt as the fine feed
         (14005639, "scale_leant_on"),  # a lift that grew from the start, and shows as it ends
+        (22015348, "scale_leant_on"),  # the same, and taken off only at a second stop
         (8800901, "gas_supply_lost"),  # with no transmitter, so that the flow is learnt too low
         (8800940, "scale_frozen"),  # in the top-ups of a slow valve
     ],
