@@ -195,8 +195,6 @@ class Books:
             # A leak that passes for a stuck valve was in the feed's flow before the shut, too.
             sound_kg = max(self.memo.sound_kg, booked.delivered_kg)
             self.memo.stuck_kg = max(metered.delivered_kg - min(fixed.low_kg, sound_kg), 0.0)
-        if fixed and fixed.upset == Upset.LEAK:
-            self.suspicion = self.suspicion.explained()
         self.suspicion = self.suspicion.closed(self._tank, metered, self.memo.stop_kpa)
         self.ledger.close(metered)
         self._reckoner = Reckoner(self._senses, self._tank)
@@ -247,7 +245,8 @@ class Books:
                 self.settled = None
         elif incident in (Incident.LEAK, Incident.GAIN):
             book = self._book_leak if self.is_open else self._book_leak_between_segments
-            book(Leak(self._senses, self._tank, self.memo))
+            book(leak := Leak(self._senses, self._tank, self.memo))
+            self.suspicion = self.suspicion.explained(leak.kg_per_s)
         elif gas and incident in (Incident.GAS_MISSED, Incident.GAS_STOOD, Incident.GAS_WRONG):
             marks = {Incident.GAS_MISSED: gas.heard, Incident.GAS_STOOD: gas.counted}
             self.ledger.distrust(marks.get(incident, GasMark()))
@@ -306,8 +305,6 @@ class Books:
 
     def _book_leak_between_segments(self, leak: Leak) -> None:
         memo, ledger = self.memo, self.ledger
-        if leak.kg_per_s:
-            self.suspicion = self.suspicion.explained()
         if lost_kg := leak.earlier_kg:
             ledger.booked, memo.stuck_kg = rules.after_earlier_leak(ledger.booked, lost_kg), 0.0
             memo.unproven_s, memo.proved_s, self.settled = 0.0, self.metering_s, ledger.booked

@@ -58,6 +58,8 @@ class Reckoner:
             self.fixed = rules.after_spill(reckoning, sound_kg)
         elif incident is Incident.STEP and feed.sights:
             self.fixed, self._jump = rules.after_step(reckoning, feed)
+            if self._jump.size_kg > self._jump.seen.unshown_kg and self._most_kg < math.inf:
+                self.fixed = rules.no_more_than(self.fixed, self._most_kg)  # it is no mere thaw
         elif incident is Incident.SAG:
             self.fixed = rules.after_sag(feed, now_s)
         elif incident is Incident.FORCE and (force := tank.force):
@@ -112,6 +114,13 @@ class Reckoner:
         if (weighing := tank.standstill.weighing) and (segment := tank.segment):
             weighed_kg = segment.weighed_kg(weighing)
             reckoning = rules.as_weighed(reckoning, weighed_kg, feed.noise.band_kg)
+        elif (
+            feed.learnt.trim_kg_per_s is None
+            and not feed.valves
+            and self._senses.now_s > feed.visible_s
+        ):
+            # The guess at a first pulse is no third witness.
+            reckoning = replace(reckoning, likely_kg=feed.load_kg, spread_kg=feed.noise.band_kg)
         coming_kg = feed.recent_kg_per_s(arrival.lag_s) * (arrival.lag_s + feed.lag.late_s)
         low_kg, high_kg = arrival.kg - arrival.uncertainty_kg, arrival.kg + arrival.uncertainty_kg
         return rules.after_disagreement(reckoning, low_kg, high_kg + coming_kg)

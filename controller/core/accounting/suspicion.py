@@ -53,14 +53,16 @@ class Suspicion:
             most_lighter_kg=max(self.most_lighter_kg, untried_kg),
         )
 
-    def explained(self) -> Self:
-        """A leak or a drift accounts for any change of weight."""
-        return replace(self, pressed=False, lifted=False, scale_kg=None)
+    def explained(self, loss_kg_per_s: float) -> Self:
+        """A leak or a drift accounts for a change of weight that goes its way."""
+        if loss_kg_per_s > 0:
+            return replace(self, pressed=False, most_lighter_kg=0.0)
+        return replace(self, lifted=False, most_heavier_kg=0.0) if loss_kg_per_s else self
 
     def closed(self, tank: Tank, end: Metered, kpa: float | None) -> Self:
         """As the segment ends."""
         segment, share = tank.segment, tuning.MOST_BOUND_SHARE
-        if not (self.pressed and segment and tank.gas):
+        if not ((self.pressed or self.lifted) and segment and tank.gas):
             return self
         before, most_kg = segment.before, max(end.delivered_kg + end.doubt_kg, 0.0)
         loss_kg, doubt_kg = end.scale_kg - before.scale_kg, end.doubt_kg - before.doubt_kg
@@ -69,7 +71,7 @@ class Suspicion:
             scale_kg=segment.baseline.scale_kg - loss_kg / segment.span,
             lighter_kg=self.lighter_kg + doubt_kg,
             heavier_kg=self.heavier_kg + doubt_kg,
-            most_lighter_kg=max(most_kg * share / (1 - share), self.most_lighter_kg),
+            most_lighter_kg=max(most_kg * share / (1 - share) * self.pressed, self.most_lighter_kg),
             most_heavier_kg=(most_kg + tank.noise.band_kg) * self.lifted,
             gas_kg=tank.gas.in_tank_kg,
             kpa=kpa,

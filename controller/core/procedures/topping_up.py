@@ -32,7 +32,11 @@ def top_up(run: Run, reckoned: Guess | None) -> Steps[None]:
         pulse_s = doser.plan_s(wanted_kg, spare_kg, _grain_kg(run), more_pulses)
         # The doser learns from a frozen scale that its pulses are far too short.
         blind_room_kg = run.short_kg + tuning.SPENT_TOLERANCES * spare_kg - blind_kg
-        if pulse_s is None or (blind_kg and kg_per_s * pulse_s > blind_room_kg):
+        if pulse_s is not None and blind_kg and kg_per_s * pulse_s > blind_room_kg:
+            pulse_s = blind_room_kg / kg_per_s
+            if doser.expected_kg(pulse_s) < noise.division_kg:
+                break  # it would not show whether the scale is alive
+        if pulse_s is None:
             break
         # A drift passes for a valve that opens late, and each pulse would make it up.
         if lacking_kg > tuning.LACKING_TOLERANCES * spare_kg and not noise.windy:

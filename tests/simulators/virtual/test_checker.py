@@ -177,6 +177,8 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (27058247, "scale_leant_on"),  # a lift in the first pulse, for which the gas is blamed
         (27082841, "scale_leant_on"),  # that hides the coarse feed from its start
         (26144190, "gas_leak"),  # that goes on through a stuck gas valve after the stop
+        (31066592, "scale_leant_on"),  # slower than the flow, and a step once that has stopped
+        (31007494, "scale_leant_on"),  # in a first pulse, which the second witness shows
         (26053390, "scale_frozen"),  # in a crash, and until the next feed has run
         (26059622, "supply_short"),  # and a leak, so that the tank is never weighed
         (26051825, "scale_tared"),  # in a stalled scan, for which the gas meter is not to blame
