@@ -250,11 +250,8 @@ class Books:
         elif gas and incident in (Incident.GAS_MISSED, Incident.GAS_STOOD, Incident.GAS_WRONG):
             marks = {Incident.GAS_MISSED: gas.heard, Incident.GAS_STOOD: gas.counted}
             self.ledger.distrust(marks.get(incident, GasMark()))
-            if (
-                feed
-                and gas.heard.gas_kg < gas.low_kg
-                and self._reckoner.book_lack_of_gas(feed, self.memo)
-            ):
+            lacking = gas.heard.gas_kg < gas.low_kg
+            if lacking and feed and self._reckoner.book_lack_of_gas(feed, self.memo):
                 self.settled = None
         elif feed is not None:
             open_line = can_flow(self._stand, self._demand)
@@ -356,7 +353,7 @@ class Books:
 
     def _account(self, weighing: Weighing | None) -> tuple[Metered, Finding]:
         senses, ledger, gas, memo = self._senses, self.ledger, self._tank.gas, self.memo
-        before_kg = ledger.booked.delivered_kg
+        before_kg = (ledger.segment.before if ledger.segment else ledger.booked).delivered_kg
         seen_kg = ledger.segment.weighed_kg(weighing) if weighing and ledger.segment else None
         reckoning = self.reckoning(senses.now_s)
         most_kg = self._stand.capacity_kg

@@ -56,9 +56,8 @@ class Leak:
     def is_news(self, reckoning: Reckoning, *, upset: bool) -> bool:
         """A gain after an upset is the force that was seen to begin, and is booked already."""
         # But one that is slower than the flow shows as a step only once the feed has shut.
-        hid = reckoning.upset == Upset.STEP and -self.kg_per_s < (
-            self._tank.fastest_seen_kg_per_s or 0.0
-        )
+        flow_kg_per_s = self._tank.fastest_seen_kg_per_s or 0.0
+        hid = reckoning.upset == Upset.STEP and -self.kg_per_s < flow_kg_per_s
         booked = upset and (self.seeps or (self.kg_per_s < 0 and not hid))
         return reckoning.upset != Upset.LEAK and not booked
 

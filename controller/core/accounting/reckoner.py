@@ -81,9 +81,8 @@ class Reckoner:
     def book_lack_of_gas(self, feed: Feed, memo: Memo) -> bool:
         """Until a feed has been seen to run, nothing else vouches for the scale."""
         unseen = feed.opened_s is None or feed.learnt.trim_kg_per_s is None
-        return (
-            unseen and memo.sound_kg <= 0 and self.book(Incident.SPILL, feed, memo, can_flow=True)
-        )
+        untried = unseen and memo.sound_kg <= 0
+        return untried and self.book(Incident.SPILL, feed, memo, can_flow=True)
 
     def follow(self, feed: Feed, memo: Memo) -> None:
         """The readings after an incident say more about it."""
@@ -111,14 +110,11 @@ class Reckoner:
         tank, arrival = self._tank, self._tank.arrival
         if arrival is None or arrival.kg is None:
             return None
+        rests = not feed.valves and self._senses.now_s > feed.visible_s
         if (weighing := tank.standstill.weighing) and (segment := tank.segment):
             weighed_kg = segment.weighed_kg(weighing)
             reckoning = rules.as_weighed(reckoning, weighed_kg, feed.noise.band_kg)
-        elif (
-            feed.learnt.trim_kg_per_s is None
-            and not feed.valves
-            and self._senses.now_s > feed.visible_s
-        ):
+        elif rests and feed.learnt.trim_kg_per_s is None:
             # The guess at a first pulse is no third witness.
             reckoning = replace(reckoning, likely_kg=feed.load_kg, spread_kg=feed.noise.band_kg)
         coming_kg = feed.recent_kg_per_s(arrival.lag_s) * (arrival.lag_s + feed.lag.late_s)

@@ -105,9 +105,7 @@ def after_false_sag(finding: Finding, reckoning: Reckoning, by_gas_kg: float) ->
     return between(finding.load_kg, max(reckoning.likely_kg + reckoning.spread_kg, finding.load_kg))
 
 
-def after_stuck(
-    feed: Feed, now_s: float, stuck_kg_per_s: float, *, isolated: bool = True
-) -> Reckoning:
+def after_stuck(feed: Feed, now_s: float, stuck_kg_per_s: float, *, isolated: bool) -> Reckoning:
     """The feed before the last move ran on until now. With no such feed, any may have."""
     shut = along(feed, feed.predicted if feed.reduced else feed.unbent, now_s)
     upset, ran_on_kg = Upset.STUCK, 0.0

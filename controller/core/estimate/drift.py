@@ -72,7 +72,7 @@ def proves(over: Weighing, noise: Noise, stand: Stand, wanted: Weigh) -> bool:
     if most_kg_per_s(over, noise, stand) * span_s <= allowed_kg:
         return True
     # A wind or a coarse division may leave it open for ever. Then it ends unless it is suspect.
-    loss_kg, sd_kg = abs(over.loss_kg), _sd_kg(over, noise, stand)
+    loss_kg, sd_kg = _shown_kg(over, noise), _sd_kg(over, noise, stand)
     waited = span_s / min(max(exposed_s, 1.0), tuning.LONGEST_PROOF_S / 3)
     if noise.windy:
         suspect_kg = loss_kg - tuning.PROOF_SUSPECT_SD * sd_kg
@@ -88,7 +88,13 @@ def most_kg_per_s(over: Weighing, noise: Noise, stand: Stand) -> float:
     """The fastest steady drift that these readings leave possible."""
     # Each is a worst case already, and both hardly come together.
     unsure_kg = max(_hidden_kg(over, noise, stand), tuning.PROOF_SD * _sd_kg(over, noise, stand))
-    return (abs(over.loss_kg) + unsure_kg) / over.span_s
+    return (_shown_kg(over, noise) + unsure_kg) / over.span_s
+
+
+def _shown_kg(over: Weighing, noise: Noise) -> float:
+    """A line through few steps may be too flat. A quiet reading that took two has come far."""
+    quiet = noise.coarse and over.noise_kg < noise.division_kg / math.sqrt(12)
+    return max(abs(over.loss_kg), noise.division_kg * (quiet and not over.flickers))
 
 
 def _may_be_gas(over: Weighing, stand: Stand, before_kpa: float | None) -> bool:

@@ -135,7 +135,9 @@ class Feed:
             # A move hands it on to its prediction.
             ahead_kg = self._bent_kg + self.predicted.at(shows_s) - self.unbent.at(shows_s)
             return ahead_kg if self.reduced and not self.fitted else 0.0
-        ahead_kg = self.anchor.at(shows_s) - self.unbent.at(shows_s)
+        # A fit that has lost its firmness has been bending for long, and its anchor with it.
+        anchors = [self.anchor] if self.unbent.firm else [self.anchor, *self.anchors]
+        ahead_kg = max(anchor.at(shows_s) for anchor in anchors) - self.unbent.at(shows_s)
         if (behind := self.behind) and behind.kg > behind.allowed_kg / 2:
             return max(ahead_kg, tuning.SPILT_RATIO * behind.kg)
         return ahead_kg

@@ -200,7 +200,8 @@ class Tank:
         """The flow from before a fault is kept, so that a Resume cannot learn the fault."""
         kpa, owed = self._senses.pressure_kpa, None
         before = feed.anchor if feed.valves == feed.full else None
-        if Incident.FORCE in incidents and (force := self.force):
+        force = self.force if Incident.FORCE in incidents else None
+        if force is not None:
             owed, self._freed_kg = force.owed, force.freed_kg
         elif Incident.SAG in incidents and before:
             owed = Owed(before.kg_per_s, kpa, tuning.SAGGED_SHARE, witnessed=False)
@@ -211,6 +212,9 @@ class Tank:
             feed.learnt = replace(feed.learnt, least_kg_per_s=least_kg_per_s, least_at_kpa=kpa)
         if incidents and kpa is None and (gas := self.gas) and gas.heard.gas_kg < gas.low_kg:
             feed.learnt = feed.learnt.starved()
+        if force is not None and force.hidden_kg < 0:
+            # It may be the end of a weight that grew from the start, and made the flow seem low.
+            feed.learnt = replace(feed.learnt, least_kg_per_s=None)
         if Incident.NO_FLOW in incidents and feed.full != feed.trim:
             feed.learnt = feed.learnt.without_false_least()
         if owed is not None:

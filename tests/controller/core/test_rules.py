@@ -199,14 +199,14 @@ def test_a_reading_below_the_empty_tank_is_a_tare_and_only_what_followed_it_coun
 def test_after_stuck():
     scene = Scene().feeding().shut(after_s=6.0)
     feed = scene.feed
-    stuck = rules.after_stuck(feed, scene.now_s, COARSE_KG_PER_S)
+    stuck = rules.after_stuck(feed, scene.now_s, COARSE_KG_PER_S, isolated=True)
     wide_open_kg = feed.course.kg + 6.0 * COARSE_KG_PER_S
     assert span(stuck)[0] < feed.course.kg < stuck.ran_on_kg < wide_open_kg < span(stuck)[1]
     assert stuck.resolve(stuck.ran_on_kg + 0.01, SLACK_KG).doubt_kg == 0
     assert settled(stuck, stuck.ran_on_kg - 0.01)[0] < feed.course.kg  # it may have been a spill
     unseen = Scene().opened().sees(2.0)
     assert unseen.feed.learnt == Learnt()
-    stuck = rules.after_stuck(unseen.feed, unseen.now_s, 3.0)
+    stuck = rules.after_stuck(unseen.feed, unseen.now_s, 3.0, isolated=True)
     assert stuck.upset is Upset.STUCK_UNSEEN and span(stuck)[0] <= 0 < 2.0 + 3.0 < span(stuck)[1]
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from controller.core.alarm_table import AlarmCode as A
-from controller.core.messages import Outcome, Result
+from controller.core.messages import Alarm, Outcome, Result
 from controller.core.states import State, Verb
 from simulators.plant.cases import draw, with_one_valve
 from simulators.plant.faults import Fault
@@ -92,6 +92,29 @@ def test_a_tank_that_still_binds_is_held_again_even_after_a_restart(stand, size)
     until_stopped(rig)
     assert A.RESTARTED in raised(rig) and raised(rig)[-1] is A.FORCE_ON_TANK
     mend_and_finish(rig, K.TANK_BINDS)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_force_that_was_misjudged_is_sized_when_it_is_taken_off_even_after_a_restart(sign):
+    """It grows from the start, so the gas learns it as the stand's own, and sees only its end."""
+    rig = flowing(2, **REFERENCE)
+    held_after(rig, Fault(K.SCALE_LEANT_ON, size=sign * 20.0, grows_s=80))
+    rig.run_for(30.0)
+    rig.plant.inject(Fault(K.CONTROLLER_KILLED, duration_s=5))
+    rig.run_for(30.0)
+    rig.plant.clear(K.SCALE_LEANT_ON)
+    resume(rig)
+    until_stopped(rig)
+    assert rig.line.state is State.HELD and raised(rig)[-1] is A.FORCE_ON_TANK
+    assert any("changed since the stop" in str(alarm.detail) for alarm in rig.told(Alarm))
+    while not rig.told(Result):
+        resume(rig)
+        until_stopped(rig)
+        rig.run_for(2.0)
+    assert A.HIGH_FLOW not in raised(rig)
+    load = rig.told(Result)[0].metered
+    assert abs(load.delivered_kg - rig.plant.stage_kg) <= load.doubt_kg + 0.5
+    assert rig.plant.stage_kg <= 1.003 * rig.plant.spec.target_kg
 
 
 def test_a_crew_that_never_frees_the_tank_cannot_overfill():
