@@ -17,7 +17,8 @@ from controller.core.sensing.weighing import Weighing
 
 _I = Incident
 _OF_THE_GAS = (_I.GAS_STOOD, _I.GAS_WRONG)
-_OF_THE_WEIGHT = (_I.STEP, _I.SAG, _I.SPILL, _I.NO_FLOW, _I.FORCE, _I.DISAGREED)
+_MAY_BE_A_LIFT = (_I.FORCE, _I.DISAGREED, _I.STUCK)
+_OF_THE_WEIGHT = (_I.STEP, _I.SAG, _I.SPILL, _I.NO_FLOW, *_MAY_BE_A_LIFT)
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Suspicion:
         # the coarse nothing to add.
         blamed = incident in _OF_THE_GAS and model and abs(model.hidden_kg) > model.limit_kg
         flowing = incident is _I.NO_FLOW and feed.valves != feed.trim and feed.course.firm
-        lifted = bool(incident in (_I.FORCE, _I.DISAGREED) or blamed or flowing or untried_kg)
+        lifted = bool(incident in _MAY_BE_A_LIFT or blamed or flowing or untried_kg)
         # After a spill or a flow that failed, a heavier tank has more likely been refilled.
         pressed = lifted or incident in (_I.SAG, _I.SPILL)
         return replace(

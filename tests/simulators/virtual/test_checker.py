@@ -182,6 +182,7 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (32001655, "scale_frozen"),  # until the very scan that ends a weighing
         (32009902, "scale_leant_on"),  # which bends the fits of a slow stand before it is seen
         (32000006, "scale_drift"),  # of a division and a half in the proof, which shows half
+        (33002162, "scale_leant_on"),  # a lift that passes for a stuck valve
         (26053390, "scale_frozen"),  # in a crash, and until the next feed has run
         (26059622, "supply_short"),  # and a leak, so that the tank is never weighed
         (26051825, "scale_tared"),  # in a stalled scan, for which the gas meter is not to blame
