@@ -37,7 +37,7 @@ def test_it_comes_back_shut_with_its_load_and_doubt(name):
     saved, load = case["checkpoint"]["progress"], now.metered
     least_kg, most_kg = (then["delivered_kg"] + sign * then["doubt_kg"] for sign in (-1, 1))
     near_kg = 1e-6
-    if name == "surge":  # that release left the spill out until the tank was weighed
+    if name in ("surge", "sag"):  # that release left the low end out until a weighing
         least_kg, near_kg = saved["load"]["reckoning"]["low_kg"], 0.01
     assert load.delivered_kg - load.doubt_kg == pytest.approx(least_kg, abs=near_kg)
     assert load.delivered_kg + load.doubt_kg == pytest.approx(most_kg, abs=near_kg)
