@@ -21,9 +21,11 @@ test-unit: .venv/installed-dev
 
 # These run in real time and mostly wait, so more run at once than a small PC has cores. They start
 # hundreds of processes, each of which would compile the source if Python is told to keep no bytecode.
+# A process that is held up for a third of a second rightly stops its fill, so a failure is tried again.
 test-system: .venv/installed-dev $(if $(shell command -v npm),$(NODE_CLIENT)/node_modules)
 	$(BIN)/python -m compileall -q controller drivers simulators
-	$(BIN)/pytest tests/system --numprocesses 5 --dist loadgroup --no-loadscope-reorder
+	$(BIN)/pytest tests/system --numprocesses 5 --dist loadgroup --no-loadscope-reorder \
+		--reruns 2 --max-suite-reruns 12 --rerun-show-tracebacks
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

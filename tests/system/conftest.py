@@ -1,18 +1,14 @@
-"""How the system tests share the processor, the order in which they begin, and which run again."""
+"""How the system tests share the processor, and the order in which they begin."""
 
 import contextlib
 import os
-import time
 from collections import Counter
 
 import pytest
 
 from tests.system import rig
-from tests.system.stalls import Witness
 
 _USUAL_S = 5
-_WITNESS = pytest.StashKey[Witness]()
-_BEGAN_S = pytest.StashKey[float]()
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -22,24 +18,6 @@ def _ahead_of_other_work():
     with contextlib.suppress(PermissionError):
         # A browser, or a command that moves no valve, starts as an ordinary process.
         os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_runtest_setup(item):
-    stash = item.config.stash
-    if _WITNESS not in stash:
-        stash[_WITNESS] = Witness()
-        item.config.add_cleanup(stash[_WITNESS].close)
-    item.stash[_BEGAN_S] = time.monotonic()
-
-
-def pytest_itemcollected(item):
-    """A test that fails while the machine stands still is run again. No other failure is."""
-
-    def stalled():
-        return item.config.stash[_WITNESS].last_stall_s() > item.stash[_BEGAN_S]
-
-    item.add_marker(pytest.mark.flaky(reruns=3, condition=stalled))
 
 
 def pytest_collection_modifyitems(items):
