@@ -17,7 +17,7 @@ from controller.metrology.budget import Budget
 from controller.metrology.clearance import Clearance
 from controller.metrology.vent_check import VentCheck, VentFinding
 from controller.records.detection_limits import (
-    Leak,
+    SeenLeak,
     leak_warnings,
     leaks_of,
     unseen_kg,
@@ -76,7 +76,7 @@ def certificate_html(data_dir: Path, fill_id: str) -> str:
         return render(fill, outline_of(records, fill), leaks_of(records, fill))
 
 
-def render(fill: Fill, outline: Outline, leaks: Sequence[Leak]) -> str:
+def render(fill: Fill, outline: Outline, leaks: Sequence[SeenLeak]) -> str:
     recipe = fill.order.recipe
     budget = Budget.from_json(fill.budget) if fill.budget else None
     standing = Clearance.from_json(fill.clearance).standing

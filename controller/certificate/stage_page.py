@@ -15,7 +15,7 @@ from controller.metrology.clearance import Clearance
 from controller.metrology.vent_check import VentCheck, VentFinding
 from controller.records.detection_limits import (
     NOTHING_KNOWN,
-    Leak,
+    SeenLeak,
     Unseen,
     leak_warnings,
     leaks_of,
@@ -135,7 +135,7 @@ def _unseen_kg(account: LineAccount) -> Unseen:
 
 
 def _cautions(
-    stage: StageAccount, leaks: Mapping[str, list[Leak]], language: Language
+    stage: StageAccount, leaks: Mapping[str, list[SeenLeak]], language: Language
 ) -> Iterator[str]:
     """What a signatory must not miss."""
     word = partial(certificate_word, language)

@@ -20,7 +20,7 @@ NOTHING_KNOWN: Unseen = dict.fromkeys(
 _LEAKS = (AlarmCode.LIQUID_LEAK, AlarmCode.GAS_LEAK)
 
 
-class Leak(NamedTuple):
+class SeenLeak(NamedTuple):
     at: datetime
     code: str
     detail: str
@@ -75,14 +75,14 @@ def unseen_rows(unseen: Unseen, language: Language = Language.ENGLISH) -> Iterat
         )
 
 
-def leaks_of(records: Records, fill: Fill) -> list[Leak]:
+def leaks_of(records: Records, fill: Fill) -> list[SeenLeak]:
     """Those seen from its Arm until the next fill on its line."""
     ended = next((entry.seq for entry in fill.entries if entry.kind == Kind.RESULT), None)
 
-    def leak(entry: Entry) -> Leak:
+    def leak(entry: Entry) -> SeenLeak:
         code, after = entry.body["code"], ended is not None and entry.seq > ended
         seeps = after and code == AlarmCode.LIQUID_LEAK and not fill.stand.isolated
-        return Leak(entry.at, code, stored_text(entry.body, "detail"), after, seeps)
+        return SeenLeak(entry.at, code, stored_text(entry.body, "detail"), after, seeps)
 
     # A fill that was salvaged has its place in another record.
     later = records.alarms_after(fill) if records.has_fill(fill.id) else ()
@@ -96,9 +96,9 @@ def leaks_of(records: Records, fill: Fill) -> list[Leak]:
         ]
 
 
-def leak_warnings(leaks: Iterable[Leak], language: Language = Language.ENGLISH) -> list[str]:
+def leak_warnings(leaks: Iterable[SeenLeak], language: Language = Language.ENGLISH) -> list[str]:
     """One for each kind, with when it was first seen."""
-    first: dict[tuple[str, bool], Leak] = {}
+    first: dict[tuple[str, bool], SeenLeak] = {}
     for leak in leaks:
         first.setdefault((leak.code, leak.after_result), leak)
     return [
