@@ -10,6 +10,7 @@ from controller.core.accounting.absence import Left
 from controller.core.accounting.books import Books
 from controller.core.accounting.memo import Memo
 from controller.core.accounting.reckoning import Reckoning
+from controller.core.accounting.standing_reading import StandingReading
 from controller.core.accounting.suspicion import Suspicion
 from controller.core.alarm_table import AlarmCode
 from controller.core.estimate.arrival import Tally
@@ -70,6 +71,7 @@ def save(
         "reckoning": _fields(reckoning),
         "memo": _fields(memo),
         "suspicion": _fields(books.suspicion),
+        "standing": _fields(books.standing and replace(books.standing, total_l=None)),
         "left": _fields(left),
         "gas_total": _fields(senses.gas_total),
         "gas_heard": _fields(known.heard),
@@ -105,6 +107,7 @@ def restore(senses: Senses, checkpoint: Checkpoint) -> Restored:
         ledger.distrust_from = saved["distrust_from"] and GasMark(**saved["distrust_from"])
         senses.carry_gas_total(GasTotal(**saved["gas_total"]))
     books.suspicion = Suspicion(**saved.get("suspicion", {}))
+    books.standing = StandingReading(**saved["standing"]) if saved.get("standing") else None
     books.restore(saved["reckoning"] and Reckoning(**saved["reckoning"]), Memo(**saved["memo"]))
     tank.resume(ledger.segment)
     alarms = [AlarmCode(code) for code in saved["alarms"]]

@@ -37,6 +37,7 @@ class Books:
         self.ledger = Ledger(stand, order, tank.gas_kg_per_l)
         self.memo = Memo(senses.scale_kg - stand.empty_kg, -order.recipe.prime_kg)
         self.suspicion = Suspicion()
+        self.standing: StandingReading | None = None
         self.settled: Metered | None = self.ledger.booked  # None while liquid is unaccounted for
         self.weighed = Guess(0.0, 0.0)  # the last weighing, in the segment's own figures
         self.dispute: tuple[float, float] | None = None  # this scan's weighing, and the reckoning
@@ -46,7 +47,6 @@ class Books:
         self._reckoner = Reckoner(senses, tank)
         self._demand = Demand(State.ARMED)
         self._frozen = False
-        self._standing: StandingReading | None = None
 
     @property
     def is_open(self) -> bool:
@@ -143,8 +143,8 @@ class Books:
             self._take_weighing(weighing, wanted)
         if (kg_per_s := tank.standstill.proved_kg_per_s) is not None and not self.dispute:
             self._book_proof(kg_per_s)
-        if self._standing and self._senses.scale_changed_s > self._standing.at_s:
-            self._book_thaw(self._standing, incidents)
+        if self.standing and self.standing.has_changed(self._senses):
+            self._book_thaw(self.standing, incidents)
 
     def follow(self, demand: Demand, incidents: Set[Incident]) -> None:
         """`demand` is what the gate let through."""
@@ -246,7 +246,8 @@ class Books:
         elif incident in (Incident.LEAK, Incident.GAIN):
             book = self._book_leak if self.is_open else self._book_leak_between_segments
             book(leak := Leak(self._senses, self._tank, self.memo))
-            self.suspicion = self.suspicion.explained(leak.kg_per_s)
+            if not leak.of_gas:  # that is back in the tank by the next baseline
+                self.suspicion = self.suspicion.explained(leak.kg_per_s)
         elif gas and incident in (Incident.GAS_MISSED, Incident.GAS_STOOD, Incident.GAS_WRONG):
             marks = {Incident.GAS_MISSED: gas.heard, Incident.GAS_STOOD: gas.counted}
             self.ledger.distrust(marks.get(incident, GasMark()))
@@ -279,7 +280,7 @@ class Books:
             self.ledger.booked, tank.unanswered_kg = rules.perhaps_more(booked, -hose_kg), 0.0
 
     def _book_thaw(self, standing: StandingReading, incidents: Set[Incident]) -> None:
-        self._standing = None
+        self.standing = None
         # In a later segment, a first change that is no jump is only its feed.
         jumped = not self.is_open or not incidents.isdisjoint({Incident.THAWED, Incident.STEP})
         if jumped and (kg := standing.hid_kg(self._senses, self._tank)):
@@ -342,7 +343,7 @@ class Books:
             self.settled = metered
             if finding.weighed and senses.gas.good:
                 more_kg = reckoning.high_kg - finding.load_kg - finding.doubt_kg
-                self._standing = StandingReading.of(senses, feed, weighing, more_kg)
+                self.standing = StandingReading.of(senses, feed, weighing.span_s, more_kg)
                 self.close()
         elif finding.weighed:
             self.settled = metered

@@ -32,6 +32,7 @@ class Leak:
         self._memo = memo
         drift = tank.standstill.drift
         self.kg_per_s = kg_per_s = drift.over.loss_kg_per_s if drift else 0.0
+        self.of_gas = bool(drift and drift.gas and kg_per_s > 0)
         # Too slow for the shortest weighing to be sure of seeing it.
         window_s = tank.noise.window_s(senses.scale.period_s)
         last = tank.last_weighing

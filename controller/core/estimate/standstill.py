@@ -68,7 +68,13 @@ class Standstill:
     def _weigh(self, waited_s: float, window_s: float, noise: Noise) -> None:
         self.last_try = latest = self._over(window_s)
         # Before the stand has been measured, no load rests on a weighing.
-        if latest and (not noise.measured or self._rests(latest, noise)):
+        if latest and not noise.measured:
+            self.weighing = latest
+            return
+        # The taper leaves out the newest reading, which may be a frozen scale's thaw.
+        if latest and abs(latest.scale_kg - self._senses.scale_kg) >= noise.band_kg:
+            latest = None
+        if latest and drifts.still(latest, noise, tuning.STILL_DIVISIONS):
             self.weighing = latest
             return
         if waited_s < window_s + tuning.LEAK_PATIENCE_S:
@@ -79,11 +85,6 @@ class Standstill:
         self.patience_s = tuning.UNREST_WINDOWS * window_s + tuning.UNREST_PATIENCE_S
         if waited_s > self.patience_s and latest and drifts.harmless(latest, noise):
             self.weighing, self.unrest_s = latest, 0.0
-
-    def _rests(self, latest: Weighing, noise: Noise) -> bool:
-        """The taper leaves out the newest reading, which may be a frozen scale's thaw."""
-        current = abs(latest.scale_kg - self._senses.scale_kg) < noise.band_kg
-        return current and drifts.still(latest, noise, tuning.STILL_DIVISIONS)
 
     def _survey(self, waited_s: float, check_s: float, noise: Noise) -> None:
         if waited_s < check_s:

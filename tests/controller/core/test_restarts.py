@@ -213,6 +213,19 @@ def test_a_stall_of_4_s_in_coarse_feed_is_weighed_and_is_no_step(stand, share):
     ends_good(rig)
 
 
+def test_a_reading_that_was_booked_while_frozen_is_still_doubted_after_another_restart():
+    rig = loaded("bench", 0.975)
+    rig.run_until(lambda: rig.plant.flow_kg_per_s)
+    rig.plant.inject(Fault(K.SCALE_FROZEN))
+    for _ in range(2):
+        kill(rig)
+        rig.run_for(1.0)
+        restart(rig)
+    rig.plant.clear(K.SCALE_FROZEN)
+    rig.run_for(5.0)
+    assert A.UNEXPLAINED_LOSS in raised(rig) and holds_the_truth(rig, rig.line.snapshot().metered)
+
+
 @pytest.mark.parametrize(("stand", "litres"), [("bench", 80), (SMALL[1], 20), ("field", 1600)])
 def test_gas_that_passed_the_meter_of_a_dead_controller_is_not_counted(stand, litres):
     rig = loaded(stand)
