@@ -148,12 +148,13 @@ class Cycle:
         before, books, tank = self._view.demand, self.books, self.tank
         if self._run is not None:
             demand = self.demand
-            load_kg = tank.feed.load_kg if tank.feed else books.ledger.booked.delivered_kg
+            ledger, feed = books.ledger, tank.feed
+            load_kg = feed.load_kg - ledger.overstated_kg if feed else ledger.booked.delivered_kg
             valves = gate(
                 demand.valves,
                 held=held,
                 baseline_saved=self._baseline_saved,
-                room_kg=room_kg(self.order.recipe, load_kg, books.ledger.booked.doubt_kg),
+                room_kg=room_kg(self.order.recipe, load_kg, ledger.booked.doubt_kg),
             )
             if valves != demand.valves:
                 demand = demand._replace(valves=valves)

@@ -26,10 +26,14 @@ class Ledger:
 
     @property
     def overstated_kg(self) -> float:
-        """What the open segment's own figures have too much, by the rounding of its baseline."""
-        if self.segment is None or self.resolved is None:
+        """What the open segment's own figures have too much.
+
+        Its baseline was rounded, and doubt may have been booked since it opened.
+        """
+        if (segment := self.segment) is None:
             return 0.0
-        return self.segment.baseline.scale_kg - self.resolved.scale_kg
+        rounded_kg = segment.baseline.scale_kg - (self.resolved or segment.baseline).scale_kg
+        return rounded_kg + segment.before.delivered_kg - self.booked.delivered_kg
 
     def open(self, baseline: Weighing) -> None:
         span = BUOYANCY_FACTOR if self._stand.buoyancy else 1.0
@@ -55,7 +59,8 @@ class Ledger:
         if segment is None:
             return booked
         baseline = self.resolved or segment.baseline
-        terms = segment.mark(finding.load_kg - self.overstated_kg, total_l)
+        rounded_kg = segment.baseline.scale_kg - baseline.scale_kg
+        terms = segment.mark(finding.load_kg - rounded_kg, total_l)
         scale_kg, gas_kg = terms.scale_loss_kg, terms.gas_kg
         estimated_kg = doubt_kg = 0.0
         if trusted := self.distrust_from or unmetered_from:
