@@ -117,7 +117,8 @@ HAZARDS = (
         "A force grows on the tank: a snagged hose, or binding",
         {
             "displacement": "weight lost and liquid displaced part by {FORCE_TOLERANCES:g} "
-            "tolerances, or by more on a restless stand",
+            "tolerances, or by more on a restless stand. Both a sudden force and one that has "
+            "grown for up to {ONSET_MEMORY_S:g} s are looked for",
             "slow_start": "after the proof weighing, the coarse feed passes {REOPENED_SHARE:.0%} "
             "and a band less than before",
             "owed_flow": "after Resume, {TRIAL_SHARE:.0%} of the flow that was hidden is still "
@@ -126,11 +127,13 @@ HAZARDS = (
         },
         (
             "test_a_force_on_the_tank_is_told_from_a_spill",
+            "test_a_slow_force_early_in_the_feed_is_not_learnt_as_the_ways_of_the_gas",
             "test_a_tank_that_still_binds_is_held_again_even_after_a_restart",
         ),
         "**These can overfill:** a force that takes over a minute to pass the tolerance and 3 kg, "
-        "and one with no transmitter. In the first two minutes of feed and the last half minute, "
-        "so can a tank that binds, and a force that does not reach twice that size in 10 s. "
+        "and one with no transmitter. In the first two minutes of feed (one on the reference "
+        "stand), and from the last half minute of coarse feed on, so can a tank that binds, and a "
+        "force that does not reach twice that size in 10 s. "
         "So can a small force that comes during a hold. Less is seen if the tank was under "
         "pressure before Start. A flow that is throttled during a hold is held once, as a force",
     ),
@@ -161,9 +164,10 @@ HAZARDS = (
         },
         (
             "test_a_split_hose_is_a_spill",
+            "test_a_small_split_in_a_smooth_flow_is_seen_in_its_first_minute_and_again_if_unmended",
             "test_a_small_burst_in_fine_feed_is_not_learnt_as_the_flow",
         ),
-        "A rise under 15 % (5 % on the reference stand, after two minutes of feed), and a "
+        "A rise under 15 % (5 % on the reference stand, after a minute of feed), and a "
         "split in the first or last half minute of coarse feed or after it, can leave a short "
         "load that is called good. A flow that is raised during a hold is held as a split",
     ),
@@ -191,7 +195,8 @@ HAZARDS = (
         ),
         "A leak too slow to cost the tolerance. A 3 t tank that is left alone loses 2–11 kg "
         "before the alarm. One under {PUSHED_KPA:g} kPa is not watched. With no transmitter, nor "
-        "is an idle one after a restart, or with no vent valve",
+        "is an idle one after a restart, or with no vent valve. A tank that has cooled to below "
+        "atmospheric pressure can be held as a gas leak while it is pressurised",
     ),
     Entry(
         "The line is blocked, or the tank runs dry",

@@ -47,6 +47,7 @@ MEANINGS: dict[str | tuple[str, str], tuple[AlarmCode | Incident, ...]] = {
     "flow_rise": (_A.HIGH_FLOW, _I.SPILL),
     "creeping_flow": (_A.HIGH_FLOW, _I.SPILL),
     ("creeping_flow", "pushed"): (_A.GAS_IMPLAUSIBLE,),
+    ("creeping_flow", "lifted"): (_A.FORCE_ON_TANK, _I.SPILL, _I.FORCE),
     "owed_flow": (_A.FORCE_ON_TANK, _I.FORCE),
     "displacement": (_A.FORCE_ON_TANK, _I.FORCE),
     ("displacement", "gas"): (_A.GAS_IMPLAUSIBLE, _I.GAS_WRONG),

@@ -19,11 +19,10 @@ _SOUND_S = 30.0  # of coarse feed, before which a split is a leak from the start
 _SHORT_FEED_S, _SHORT_SHARE = 60.0, 1 / 3  # so quick a load has that share of these times
 _FORCE_KG, _FORCE_CAPACITY = 3.0, 0.001  # the second is the first on 3000 kg
 _FORCE_S = 60.0
-_KNOWN_S = 120.0  # of coarse feed, before which the ways of the gas and the flow are not known
-_ANY_TIME_LIMITS, _ANY_TIME_S = (
-    2.0,
-    10.0,
-)  # so large and quick a force need not come in the steady feed
+# Of coarse feed, before which the ways of the gas and the flow are not known.
+_KNOWN_S, _FIELD_KNOWN_S = 60.0, 120.0
+# So large and quick a force need not come in the steady feed.
+_ANY_TIME_LIMITS, _ANY_TIME_S = 2.0, 10.0
 _STEP_TOLERANCES, _STEP_FLOW_S = 3.0, 1.0  # one that comes at once shows in the weight alone
 _DRIFT_SHARE = 0.02
 _REST_S, _REST_DIVISIONS = 15.0, 4.0  # a drift or a leak shows at rest, once it has had both
@@ -171,5 +170,5 @@ def _force_after_s(setup: Setup, strike: Strike) -> float:
         after_s = limit_kg / (size * spec.coarse_kg_per_s * (1 - spec.flow_lost_to_back_pressure))
     else:
         after_s = fault.grows_s * limit_kg / size if size > limit_kg else math.inf
-    known = spec.has_transmitter and strike.fed_s >= _KNOWN_S
+    known = spec.has_transmitter and strike.fed_s >= (_FIELD_KNOWN_S if setup.field else _KNOWN_S)
     return after_s if known and after_s <= _FORCE_S else math.inf

@@ -17,6 +17,7 @@ from controller.core import tuning
 from controller.core.estimate.blocks import Block, Blocks, slope
 from controller.core.estimate.feed import Feed
 from controller.core.estimate.learnt import Owed
+from controller.core.estimate.onsets import Onsets
 from controller.core.estimate.segment import Segment
 from controller.core.physics import ATMOSPHERE_KPA, gas_per_liquid
 from controller.core.sensing.senses import Senses
@@ -68,6 +69,8 @@ class Displacement:
         self._forgotten = np.diag(np.square([0.0, *sds[1:]])) * tuning.FORCE_FORGET_SHARE**2
         self._moved_s = self._began_s
         self._beliefs: deque[_Belief] = deque()
+        self._onsets = Onsets()
+        self._proof_kg = (1 - tuning.PROOF_ROOM_SHARE) * recipe.target_kg
         self._seen: deque[_Seen] = deque(maxlen=round(tuning.FORCE_SPANS_S[1] / tuning.BLOCK_S))
         self._pressure_lags = [0.0] * len(tuning.COOLING_S)
         self._load_lags_kg = [0.0] * len(tuning.BOILING_S)
@@ -82,6 +85,7 @@ class Displacement:
         self.hidden_kg = 0.0  # the gas has made way for this much more than the scale shows
         self.limit_kg = math.inf
         self.gas_at_fault = False  # the weight has kept its course
+        self.hinted_kg = 0.0  # the shortest span's miss, if it can bear another witness out
         self.stopped_kg: float | None = None  # the same miss, of a tank at rest after a fault
         self.owed: Owed | None = None  # the flow by the gas, once the miss is past its limit
 
@@ -116,6 +120,9 @@ class Displacement:
         moving = feed.opened_s is not None and block.time_s <= feed.visible_s + tuning.BLOCK_S
         # With no transmitter, a regulator that has shut says nothing of the pressure.
         counting = senses.flow_slpm > tuning.COUNTING_RANGE * senses.stand.full_scale_slpm
+        if moving or block.kpa is None or not (counting and feed.valves == feed.full):
+            self._onsets.clear()
+            self.hinted_kg = 0.0
         if block.kpa is None and not counting:
             self._beliefs.clear()
             self._loosen(self._least_kg**2)
@@ -240,8 +247,10 @@ class Displacement:
         while now_s - self._beliefs[0].time_s > tuning.FORCE_SPANS_S[-1]:
             self._beliefs.popleft()
         spread = self._covariance @ seen.shapes
-        gain = spread / (seen.shapes @ spread + noise_kg2)
-        self._sizes = self._sizes + gain * (seen.excess_kg - seen.shapes @ self._sizes)
+        miss_kg2 = float(seen.shapes @ spread) + noise_kg2
+        gain, miss_kg = spread / miss_kg2, seen.excess_kg - float(seen.shapes @ self._sizes)
+        self._onsets.take(now_s, seen.shapes, gain, miss_kg, miss_kg2)
+        self._sizes = self._sizes + gain * miss_kg
         self._covariance -= np.outer(gain, spread)
         # What no shape describes, such as the sun on the tank.
         self._covariance[2, 2] += (tuning.FORCE_STRAY_SHARE * self._range_kg_per_s) ** 2
@@ -268,7 +277,10 @@ class Displacement:
         gust_kg2 = max(self._gust_kg2, 0.0) / tuning.GUST_BEND_RATIO
         unmeasured = 1 - self._gusts / tuning.GUST_MEMORY_BLOCKS
         gust_kg2 += (tuning.HIDDEN_WANDER_DIVISIONS * feed.noise.division_kg * unmeasured) ** 2
-        return max(feed.noise.most_wander_kg(self._senses.stand.capacity_kg), math.sqrt(gust_kg2))
+        unseen_kg = tuning.UNSEEN_WANDER_CAPACITY * self._senses.stand.capacity_kg
+        if feed.history.smooth:
+            unseen_kg *= tuning.SMOOTH_DRAUGHT_SHARE
+        return max(feed.noise.wander_kg, unseen_kg, math.sqrt(gust_kg2))
 
     def _rounding_kg(self, feed: Feed) -> float:
         """Half a step of whichever instrument moves too slowly for a block to average its steps."""
@@ -285,7 +297,8 @@ class Displacement:
         # The draught of now is held against that of then.
         noise_kg2 = self._noise_kg2 / count + 2 * self._wander_kg(feed) ** 2
         least_kg = max(self._least_kg, tuning.FORCE_MISS_RATIO * math.sqrt(self._missed_kg2))
-        misses, beliefs = [], []
+        misses: list[tuple[float, float]] = []
+        beliefs = []
         for span_s in tuning.FORCE_SPANS_S:
             belief = next((b for b in self._beliefs if now_s - b.time_s <= span_s), None)
             if belief is None or belief.time_s > recent[0].block.time_s:
@@ -295,17 +308,24 @@ class Displacement:
             hidden_kg = float(shapes @ belief.sizes) - excess_kg
             if hidden_kg < 0:
                 limit_kg += self._dark_kg - belief.dark_kg
+            if not misses:
+                self.hinted_kg = hidden_kg * (abs(hidden_kg) > tuning.FORCE_HINT_SHARE * limit_kg)
             misses.append((hidden_kg, max(limit_kg, least_kg)))
             beliefs.append(belief)
         if not misses:
             return
         self.fresh = True
-        self.hidden_kg, self.limit_kg = max(misses, key=lambda miss: abs(miss[0]) / miss[1])
         self._limits_kg.append(misses[-1][1])
         self._remember_miss(*misses[-1], least_kg)
+        grown = self._grown(feed, least_kg)
+        self.hidden_kg, self.limit_kg = max(misses + grown, key=lambda miss: abs(miss[0]) / miss[1])
         if abs(self.hidden_kg) > self.limit_kg:
-            self.hidden_kg = max((kg for kg, _ in misses if kg * self.hidden_kg > 0), key=abs)
-            self.owed = self._owed(beliefs[-1], feed)
+            # What was believed in the first seconds of a feed is too loose to size anything.
+            loose_kg = tuning.FORCE_LOOSE_RATIO * max(abs(self.hidden_kg), misses[0][1])
+            firm = [index for index, (_, limit_kg) in enumerate(misses) if limit_kg < loose_kg]
+            same_way = [kg for index in firm if (kg := misses[index][0]) * self.hidden_kg > 0]
+            self.hidden_kg = max([self.hidden_kg, *same_way], key=abs)
+            self.owed = self._owed(beliefs[firm[-1]], feed)
             expected, block = feed.predicted, recent[-1].block
             strayed_kg = abs(block.kg - expected.at(now_s)) + expected.error_at(now_s)
             as_expected = strayed_kg < abs(self.hidden_kg) / 2
@@ -314,6 +334,18 @@ class Displacement:
                 or self._kept_its_course(misses[0][0], feed)
                 or self._belies_the_feed(beliefs[0], feed)
             )
+
+    def _grown(self, feed: Feed, least_kg: float) -> list[tuple[float, float]]:
+        """Misses and limits. An onset among the first transients would only fit their errors."""
+        loose_kg = tuning.FORCE_LOOSE_RATIO * least_kg
+        sds = tuning.ONSET_SMOOTH_SD if feed.history.smooth else tuning.ONSET_SD
+        if self._proof_kg - feed.load_kg < feed.course.kg_per_s * tuning.FORCE_SPANS_S[0]:
+            least_kg *= tuning.ONSET_LAST_SHARE
+        return [
+            (-kg, max(limit_kg, least_kg))
+            for kg, sd_kg in self._onsets.growths()
+            if (limit_kg := sds * sd_kg) < loose_kg
+        ]
 
     def _belies_the_feed(self, belief: _Belief, feed: Feed) -> bool:
         """Whether the gas makes the flow one that the feed's own past rules out."""

@@ -12,8 +12,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller.core import tuning
-from controller.core.estimate.blocks import Block, Blocks, slope, slope_variance
+from controller.core.estimate.blocks import Block, Blocks, slope
 from controller.core.estimate.learnt import Learnt, Owed
+from controller.core.estimate.roughness import Roughness
 from controller.core.sensing.noise import Noise
 from controller.core.sensing.senses import Senses
 from controller.core.settings import Stand, Valve
@@ -59,11 +60,7 @@ class FlowHistory:
         self._blocks: Blocks | None = Blocks(senses, pace * tuning.BLOCK_S)
         self._rough = tuning.FLOW_ROUGH_SHARE / pace**tuning.FLOW_ROUGH_POWER
         self._recent: deque[Block] = deque()
-        self._part: list[Block] = []
-        self._parts: deque[float] = deque(maxlen=3)
-        self._bends: deque[float] = deque(maxlen=tuning.FLOW_MEMORY_PARTS)
-        self._whites: deque[float] = deque(maxlen=tuning.FLOW_MEMORY_PARTS)
-        self._roughness = learnt.roughness if carried else None
+        self._roughness = Roughness(pace, learnt.roughness if carried else None, full=carried)
         self._first: _Flow | None = None
         self._least: _Flow | None = None
         self._newest: _Flow | None = None
@@ -84,7 +81,11 @@ class FlowHistory:
         self.rise = self.limit = 0.0
         self.unseen_kg: float | None = None  # what a split just under the limit would have spilt
         self.excused_kg = 0.0  # after a spill, what passed for droop and may be the same split
-        self._load_kg = self._risen_kg = 0.0
+        self._load_kg = self._risen_kg = self._excused = 0.0
+
+    @property
+    def smooth(self) -> bool:
+        return self._roughness.smooth_sd is not None
 
     @property
     def most_spilt_kg(self) -> float:
@@ -117,7 +118,7 @@ class FlowHistory:
         recent.append(block)
         while block.time_s - recent[0].time_s > self.window_s:
             recent.popleft()
-        self._measure_roughness(block)
+        self._roughness.take(block)
         span_s = block.time_s - recent[0].time_s
         if (
             span_s < self._part_s
@@ -145,8 +146,10 @@ class FlowHistory:
             self._risen_kg += max(self.rise + slack, 0.0) * passed_kg
             doubted = self._carried and self._learnt.suspect and self._unseen_push
             if doubted and self.rise > self.limit - self._unseen_push:
-                unseen_kg = passed_kg or kg_per_s * (block.time_s - self._began_s)
-                self.excused_kg += tuning.SPILT_RATIO * self.rise * unseen_kg
+                self._excused = max(self._excused, self.rise)
+            # Back-pressure soon hides that rise, but does not mend a split.
+            unseen_kg = passed_kg or kg_per_s * (block.time_s - self._began_s)
+            self.excused_kg += tuning.SPILT_RATIO * self._excused * unseen_kg
         self._load_kg = block.kg
         if least is None or kg_per_s * (1 + slack) < self._at(least, flow) * (1 + least.slack):
             self._least, self._risen_kg = flow, 0.0
@@ -165,11 +168,21 @@ class FlowHistory:
             return replace(learnt, suspect=learnt.suspect or spilt)
         return replace(
             learnt,
-            least_kg_per_s=least.kg_per_s * (1 + least.slack),
+            least_kg_per_s=least.kg_per_s * (1 + least.slack - self._fall(least) * spilt),
             least_at_kpa=least.kpa,
-            roughness=self._roughness,
+            roughness=self._roughness.least_sd,
             suspect=spilt,
         )
+
+    def _fall(self, least: _Flow) -> float:
+        """By what share back-pressure has since lowered a smooth flow. It would hide a split."""
+        then = self._leasts[0] or self._first
+        if not self.smooth or then is None or math.isinf(then.from_kg):
+            return 0.0
+        fall = 1 - least.kg_per_s / min(self._at(then, least), then.kg_per_s)
+        since_s = self._senses.now_s - least.time_s + self.window_s / 2
+        over_s = max(least.time_s - then.time_s, self.window_s)
+        return tuning.SMOOTH_FALL_SHARE * max(fall, 0.0) * since_s / over_s
 
     def _try(self, owed: Owed, flow: _Flow, limit: float) -> None:
         """The flow must be well nearer to what is owed than to what the scale was showing."""
@@ -199,7 +212,7 @@ class FlowHistory:
         short = max((self.window_s - self._pace * tuning.BLOCK_S) / span_s, 1.0)
         rough, scale = self._rough, self._scale_share(kg_per_s)
         wider = math.hypot(rough * math.sqrt(short), scale * short) / math.hypot(rough, scale)
-        return limit * ((short if self._roughness or self._noise.windy else wider) - 1)
+        return limit * ((short if self._roughness.least_sd or self._noise.windy else wider) - 1)
 
     def _rounding_kg(self, kg_per_s: float) -> float:
         steps = kg_per_s * self.window_s / self._noise.division_kg
@@ -217,43 +230,16 @@ class FlowHistory:
         return (scale_kg + self._rounding_kg(kg_per_s)) / (kg_per_s * self.window_s)
 
     def _limit(self, kg_per_s: float) -> float:
-        noise, window_kg = self._noise, kg_per_s * self.window_s
-        rounding_kg = self._rounding_kg(kg_per_s)
-        assumed = math.hypot(self._rough, self._scale_share(kg_per_s))
-        if self._roughness is None:
-            return assumed
-        measured = tuning.FLOW_SD * self._roughness
-        count = len(self._bends) or tuning.FLOW_MEMORY_PARTS
-        few = tuning.FLOW_ROUGH_PARTS / count
-        unsure = measured * (1 + few + 2 * few**2)
-        least = math.hypot(
-            tuning.FLOW_LEAST_SHARE, (noise.wander_kg * tuning.FLOW_SD + rounding_kg) / window_kg
-        )
-        # What was assumed gives way to a flow that proves rougher.
-        limit = max(min(assumed, unsure), measured, least)
-        # What is restless at all has rare jolts too, which no standard deviation shows.
-        jolts = min(limit - tuning.FLOW_CLEAN_SHARE, tuning.FLOW_ROUGH_SHARE - limit)
-        return limit + max(jolts, 0.0)
-
-    def _measure_roughness(self, block: Block) -> None:
-        """By second differences, which a steady fall or a creeping rise leaves alone."""
-        part = self._part
-        part.append(block)
-        if block.time_s - part[0].time_s < self._part_s:
-            return
-        self._parts.append(kg_per_s := slope(part))
-        self._part = [block]
-        if len(self._parts) == self._parts.maxlen and (mean := statistics.fmean(self._parts)) > 0:
-            # The newest two are left out, so that a rise cannot widen its own limit.
-            if len(settled := list(self._bends)[:-2]) >= tuning.FEWEST_POINTS:
-                # In a fast feed, noise and rounding weigh far less in a window than in a part.
-                whole, white = statistics.fmean(settled), statistics.fmean(list(self._whites)[:-2])
-                lasting = whole / tuning.FLOW_WHITE_SHARE - white if self._carried else whole
-                lasting = max(lasting, tuning.FLOW_LASTING_SHARE * whole)
-                # That difference is unsure, so it counts only where the limit would be too wide.
-                usual = min(whole, (tuning.FLOW_ROUGH_SHARE / tuning.FLOW_SD) ** 2)
-                # Short parts miss most of a wander that takes seconds.
-                self._roughness = math.sqrt(max(min(lasting, whole), usual) / self._pace)
-            before, middle, after = self._parts
-            self._bends.append(((before - 2 * middle + after) / mean) ** 2 / 6)
-            self._whites.append(slope_variance(part, kg_per_s) / mean**2)
+        unresolved_kg = self._noise.wander_kg * tuning.FLOW_SD + self._rounding_kg(kg_per_s)
+        least = math.hypot(tuning.FLOW_LEAST_SHARE, unresolved_kg / (kg_per_s * self.window_s))
+        limit = math.hypot(self._rough, self._scale_share(kg_per_s))
+        if (sd := self._roughness.sd) is not None:
+            few = tuning.FLOW_ROUGH_PARTS / self._roughness.parts
+            measured = tuning.FLOW_SD * sd
+            # What was assumed gives way to a flow that proves rougher.
+            limit = max(min(limit, measured * (1 + few + 2 * few**2)), measured, least)
+            # What is restless at all has rare jolts too, which no standard deviation shows.
+            limit += max(min(limit - tuning.FLOW_CLEAN_SHARE, tuning.FLOW_ROUGH_SHARE - limit), 0.0)
+        if (sd := self._roughness.smooth_sd) is not None:
+            return min(limit, max(tuning.FLOW_SD * sd, least))
+        return limit

@@ -38,7 +38,9 @@ def force_seen(
         slowed = Owed(feed.last_kg_per_s, kpa, share, witnessed=False)
         return _sized(feed, behind.kg, slowed, target_kg)
     if (early := feed.early) and early.kg > early.allowed_kg:
-        return Force(-early.kg)
+        # The lift has bent the fit that found it, so it may be all that this feed has shown.
+        shown_kg = feed.load_kg - feed.previous.at(feed.moved_s)
+        return Force(-max(early.kg, shown_kg / tuning.FORCE_DOUBT_RATIO))
     return _sized(feed, gas.hidden_kg, gas.owed, target_kg) if gas else None
 
 

@@ -27,7 +27,9 @@ def _step_kg(feed: Feed, seen: Sight) -> float:
     """The least change of weight that is no noise. Thrust comes and goes with the flow."""
     moving = feed.reduced or seen.time_s < feed.visible_s
     kg_per_s = max(feed.previous.kg_per_s, feed.likely_kg_per_s) if moving else 0.0
-    return tuning.STEP_BANDS * feed.noise.band_kg + feed.noise.thrust_kg(kg_per_s)
+    # Where slosh dies slowly, a move swings the tank by more than any weighing has yet shown.
+    swing_kg = 2 * feed.noise.swing_kg * (seen.time_s < feed.visible_s)
+    return tuning.STEP_BANDS * feed.noise.band_kg + feed.noise.thrust_kg(kg_per_s) + swing_kg
 
 
 def weight_rise(view: View, feed: Feed) -> Check | None:

@@ -15,6 +15,11 @@ def creeping_flow(view: View, feed: Feed) -> Check | None:
     if gas and not view.senses.stand.has_transmitter and gas.outruns(feed.course.kg_per_s):
         about = "the flow rises, and far more gas comes in than it makes room for"
         return check._replace(cause="pushed", about=about)
+    # A spill makes room for gas. A lift does not, and nor does a weight that has stopped growing.
+    model, risen_kg = view.tank.displacement, history.rise * history.window_s * feed.course.kg_per_s
+    if model and model.hidden_kg < 0 and model.hinted_kg < -risen_kg / 3 < 0:
+        about = "the weight falls faster than before, but the gas makes way for no more liquid"
+        return check._replace(cause="lifted", about=about)
     return check
 
 

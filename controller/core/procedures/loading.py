@@ -81,11 +81,20 @@ def _prove_feed_valves(run: Run) -> Steps[None]:
     run.set_valves(ALL_SHUT, isolation=True)
     if run.stand.isolated and opens:
         yield from run.once(act=Act.PROVING)
-        shown_s = run.feed.lag.late_s + tuning.RESTING_TAIL_S
-        if stuck_kg_per_s := run.books.memo.stuck_kg_per_s:
-            shown_s += min(2 * run.tank.noise.band_kg / stuck_kg_per_s, tuning.LAST_WINDOW_S)
-        yield from run.wait(shown_s)
+        yield from run.wait(run.feed.lag.late_s + tuning.RESTING_TAIL_S + _stuck_shows_s(run))
     yield from run.once(act=Act.PROVED)
+
+
+def _stuck_shows_s(run: Run) -> float:
+    """For the flow of a valve that may be open already to stand clear of the noise."""
+    feed, clear_kg = run.feed, tuning.STEP_BANDS * run.tank.noise.band_kg
+    if stuck_kg_per_s := run.books.memo.stuck_kg_per_s:
+        return min(clear_kg / stuck_kg_per_s, tuning.LAST_WINDOW_S)
+    if feed.trim != feed.full or feed.learnt.lag_s is not None:
+        return 0.0
+    # The only feed valve would seem to open at once, and every cut-off would rest on that lag.
+    kg_per_s = (feed.learnt.trim_kg_per_s or 0.0) - feed.learnt.trim_error_kg_per_s
+    return min(clear_kg / kg_per_s if kg_per_s > 0 else math.inf, tuning.VALVE_PROOF_S)
 
 
 def _deliver(run: Run) -> Steps[None]:

@@ -59,6 +59,15 @@ def test_a_split_hose_is_a_spill(stand, size, grows_s, within_s):
     mend_and_finish(rig, K.HOSE_BURST)
 
 
+def test_a_small_split_in_a_smooth_flow_is_seen_in_its_first_minute_and_again_if_unmended():
+    """Back-pressure takes off half of such a rise while it is being measured."""
+    rig = flowing(70, **REFERENCE, target_kg=450, flow_lost_to_back_pressure=0.25)
+    assert held_after(rig, Fault(K.HOSE_BURST, size=1.06)) <= 30
+    resume(rig)
+    until_stopped(rig)
+    assert raised(rig) == [A.HIGH_FLOW, A.HIGH_FLOW]
+
+
 def test_a_split_that_was_not_mended_is_held_again():
     rig = flowing(300, **REFERENCE, has_transmitter=False)
     held_after(rig, Fault(K.HOSE_BURST, size=1.12))
@@ -71,6 +80,7 @@ def test_a_split_that_was_not_mended_is_held_again():
     ("stand", "fault"),
     [
         (REFERENCE, Fault(K.SCALE_LEANT_ON, size=3.2, grows_s=60)),
+        (REFERENCE, Fault(K.SCALE_LEANT_ON, size=-5.0, grows_s=60)),
         (FIELD, Fault(K.SCALE_LEANT_ON, size=-5.0, grows_s=60)),
         (FIELD, Fault(K.TANK_BINDS, size=0.05)),
     ],
@@ -80,6 +90,15 @@ def test_a_force_on_the_tank_is_told_from_a_spill(stand, fault):
     assert held_after(rig, fault) <= 90
     assert raised(rig) == [A.FORCE_ON_TANK]
     mend_and_finish(rig, fault.kind)
+
+
+@pytest.mark.parametrize(("case", "at_kg"), [("udmh", 75), ("n2o4", 90)])
+def test_a_slow_force_early_in_the_feed_is_not_learnt_as_the_ways_of_the_gas(case, at_kg):
+    rig = flowing(at_kg, case=case, target_kg=450)
+    size = 3.2 / 60 / rig.plant.flow_kg_per_s
+    assert held_after(rig, Fault(K.TANK_BINDS, size=size)) <= 90
+    assert raised(rig) == [A.FORCE_ON_TANK]
+    assert mend_and_finish(rig, K.TANK_BINDS).metered.doubt_kg < 10
 
 
 @pytest.mark.parametrize(("stand", "size"), [(REFERENCE, 0.25), (FIELD, 0.2), (REFERENCE, 0.6)])

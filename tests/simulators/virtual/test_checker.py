@@ -83,6 +83,30 @@ def test_a_missing_witness_is_found_out(monkeypatch, safeguard, fault, share, vi
     assert any(text.startswith(violation) for text in found), found
 
 
+@pytest.mark.parametrize(
+    ("name", "case", "lost", "hazard"),
+    [
+        (
+            "onsets.Onsets.growths",
+            "n2o4",
+            0.0,
+            Hazard(Fault(K.TANK_BINDS, size=0.0341), share=0.26),
+        ),
+        (
+            "roughness.Roughness._smooth_sd",
+            "udmh",
+            0.2,
+            Hazard(Fault(K.HOSE_BURST, size=1.055), share=0.225),
+        ),
+    ],
+)
+def test_a_missing_watch_on_the_early_feed_is_found_out(monkeypatch, name, case, lost, hazard):
+    setup = Setup(replace(draw(case, 1), target_kg=450, flow_lost_to_back_pressure=lost))
+    assert run_fill(setup, 1, [hazard]).violations == ()
+    stubbed(f"estimate.{name}", lambda _: [] if "onsets" in name else None)(monkeypatch)
+    assert run_fill(setup, 1, [hazard]).violations
+
+
 def test_a_mild_burst_in_the_last_second_of_the_feed_is_not_called_good():
     """Seed 1009059 of version 0.1.0, which spilt 80 g unseen."""
     setup = Setup(replace(draw("bench", 1009059), target_kg=16.8))
@@ -183,6 +207,9 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (32009902, "scale_leant_on"),  # which bends the fits of a slow stand before it is seen
         (32000006, "scale_drift"),  # of a division and a half in the proof, which shows half
         (33002162, "scale_leant_on"),  # a lift that passes for a stuck valve
+        (32001631, "valve_stuck_open"),  # the only one, from the start, so that it seems quick
+        (33010332, "hose_burst"),  # resumed unmended, and soon hidden by back-pressure
+        (63032728, "scale_leant_on"),  # a lift that bends the fit which finds it
         (26053390, "scale_frozen"),  # in a crash, and until the next feed has run
         (26059622, "supply_short"),  # and a leak, so that the tank is never weighed
         (26051825, "scale_tared"),  # in a stalled scan, for which the gas meter is not to blame
