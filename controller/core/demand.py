@@ -31,6 +31,7 @@ class Weigh(NamedTuple):
     reckoned: Guess | None = None  # the load by dead reckoning, to resolve a coarse scale
     to_go_s: float = 0.0  # after a proof, for which a drift that it let pass would go on
     drifted_kg: float = 0.0  # the loss that earlier proofs let pass, at their best guess
+    proved_s: float = 0.0  # the metering time that they covered
 
 
 WATCHING = Weigh(Purpose.WATCH, 0.0)

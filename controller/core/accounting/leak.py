@@ -96,7 +96,9 @@ class Leak:
         """Since the last weighing that would have shown it."""
         tank, memo, kg_per_s = self._tank, self._memo, self.kg_per_s
         if self.slow and kg_per_s:
-            unproved_s = unwatched.proof_s + max(memo.drifted_kg / kg_per_s, 0.0)
+            missed = abs(kg_per_s) < tuning.PROOF_MISSED_RATIO * memo.unseen_kg_per_s
+            earlier_s = max(memo.drifted_kg / kg_per_s, memo.proved_s * missed, 0.0)
+            unproved_s = unwatched.proof_s + earlier_s
             shown = abs(kg_per_s) * unwatched.survey_span_s > tuning.STEP_BANDS * tank.noise.band_kg
             return min(unproved_s, unwatched.survey_s) if shown else unproved_s
         if tank.feed is not None and demand.state in RUNNING:

@@ -64,6 +64,9 @@ def watched(over: Weighing, noise: Noise, stand: Stand, before_kpa: float | None
 def proves(over: Weighing, noise: Noise, stand: Stand, wanted: Weigh) -> bool:
     """Whether this watch has shown all that is worth waiting for."""
     span_s, exposed_s = over.span_s, wanted.window_s + wanted.to_go_s
+    plain_kg = _hidden_kg(over, noise, stand) + tuning.PROOF_SURE_SD * _sd_kg(over, noise, stand)
+    if abs(over.loss_kg) > plain_kg:
+        exposed_s += wanted.proved_s  # a gust may have hidden it from the earlier proofs
     # All the proofs of a fill share one tolerance.
     spent_kg = abs(wanted.drifted_kg) if wanted.drifted_kg * over.loss_kg > 0 else 0.0
     left_kg = tuning.PROOF_TOLERANCES * noise.tolerance_kg - noise.weighing_sd_kg - spent_kg

@@ -11,7 +11,7 @@ from controller.core import tuning
 from controller.core.demand import Purpose, Weigh
 from controller.core.estimate import drift as drifts
 from controller.core.estimate.drift import Drift
-from controller.core.sensing.noise import Noise, lasting_wander_kg
+from controller.core.sensing.noise import Noise, lasting_wander_kg, restlessness
 from controller.core.sensing.senses import Senses
 from controller.core.sensing.weighing import Weighing, weigh
 
@@ -106,6 +106,8 @@ class Standstill:
         late = self._over(span_s / 2) if waited_s > tuning.SURVEY_WHOLE_RATIO * check_s else None
         judged = late or whole
         self._judge(measured, whole, late)
+        if max(restlessness(whole, noise)) > 1:
+            return  # were this taken for the stand's noise, it would blind the fill after Resume
         if drifts.still(judged, measured, tuning.SURVEY_STILL_DIVISIONS) or (
             waited_s > tuning.LONGEST_SURVEY_S and drifts.harmless(judged, measured)
         ):

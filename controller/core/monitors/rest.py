@@ -4,7 +4,7 @@ from controller.core import tuning
 from controller.core.demand import Purpose
 from controller.core.estimate.drift import Drift
 from controller.core.monitors.view import Check, View
-from controller.core.sensing.noise import lasting_wander_kg
+from controller.core.sensing.noise import lasting_wander_kg, restlessness
 from controller.core.states import RUNNING
 from controller.wording.phrase import Phrase
 
@@ -56,7 +56,8 @@ def restless(view: View) -> Check | None:
         f"wandered by σ {wander_kg:.2g} kg and scattered by σ {noise_kg:.2g} kg, where "
         f"{wander_limit_kg:.2g} and {noise_limit_kg:.2g} kg are the most"
     )
-    if wander_kg / wander_limit_kg > noise_kg / noise_limit_kg:
+    of_wander, of_noise = restlessness(survey, view.tank.noise)
+    if of_wander > of_noise:
         return Check(wander_kg, wander_limit_kg, about=about)
     return Check(noise_kg, noise_limit_kg, about=about)
 

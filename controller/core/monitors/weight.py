@@ -144,7 +144,9 @@ def frozen(view: View, feed: Feed) -> Check | None:
         kg_per_s = max(kg_per_s, feed.course.least_kg_per_s)
     # A short fit understates its scatter now and then.
     scatter_kg = max(feed.course.scatter_kg, tuning.FLOWING_NOISE_RATIO * noise.noise_kg)
-    swing_kg = max(tuning.FROZEN_SCATTERS * scatter_kg, 2 * noise.swing_kg)
+    # Noise alone can make a slow scale's few readings equal.
+    few = tuning.FROZEN_FEW_READINGS / (1 + still_s / view.senses.wild.refresh_s)
+    swing_kg = max(tuning.FROZEN_SCATTERS * (1 + few**2) * scatter_kg, 2 * noise.swing_kg)
     limit_kg = max(
         noise.sticks_kg, tuning.FROZEN_BANDS * noise.band_kg, noise.division_kg + swing_kg
     )

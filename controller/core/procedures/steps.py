@@ -135,7 +135,8 @@ class Run:
         purpose: Purpose = Purpose.LOAD,
         to_go_s: float = 0.0,
     ) -> Steps[None]:
-        wanted = Weigh(purpose, window_s, reckoned, to_go_s, self.books.memo.drifted_kg)
+        memo = self.books.memo
+        wanted = Weigh(purpose, window_s, reckoned, to_go_s, memo.drifted_kg, memo.proved_s)
         yield from self.until(
             lambda: self.tank.standstill.weighing and not self.books.dispute,
             self.demand._replace(weigh=wanted),

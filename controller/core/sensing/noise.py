@@ -99,6 +99,15 @@ class Noise:
         return min(tuning.THRUST_S * kg_per_s, tuning.THRUST_TOLERANCES * self.tolerance_kg)
 
 
+def restlessness(survey: Weighing, noise: Noise) -> tuple[float, float]:
+    """A leak check's wander and noise, each over the most that the tolerance bears."""
+    noise_kg, tolerance_kg = survey.unrounded_noise_kg(noise.division_kg), noise.tolerance_kg
+    return (
+        lasting_wander_kg(survey) / (tuning.RESTLESS_TOLERANCES * tolerance_kg),
+        noise_kg / (tuning.RESTLESS_NOISE_TOLERANCES * tolerance_kg),
+    )
+
+
 def lasting_wander_kg(survey: Weighing) -> float:
     """A line through a short survey takes up part of a slow draught, so that is put back."""
     return survey.wander_kg * math.sqrt(1 + tuning.WANDER_UNSEEN_S / survey.span_s)
