@@ -1,8 +1,14 @@
 """With FUELCTL_NO_SKIPS set, as in CI, a test that would be skipped fails."""
 
+import gc
 import os
 
 import pytest
+
+
+def pytest_collection_finish():
+    """Or every full collection would walk all that the tests have imported."""
+    gc.freeze()
 
 
 def _fail_if_skipped(report):
