@@ -86,6 +86,7 @@ LEAK_WANDER_SD = 7.5  # five of the difference between two ends, which a fitted 
 HOSE_FADE_SHARE = 0.1  # of a hose's pull creeps away after pressurising
 HOSE_DIVISIONS = 5  # the pull allowed where the site file states none
 LEAK_PATIENCE_S = 8.0  # for the last of a filter's tail or a late valve
+SLOSH_WANDER_BANDS = 0.125  # a scatter that averaging brings under this is only slosh
 UNREST_WINDOWS = 4.0  # by then, a leak that costs the tolerance has been proved
 UNREST_PATIENCE_S = 30.0  # outlasts a gust
 GAS_LEAK_SHARE = 1 / 3  # a loss that the gas meter feeds is gas

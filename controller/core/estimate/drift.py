@@ -36,7 +36,9 @@ def still(weighing: Weighing, noise: Noise, divisions: float) -> bool:
 
 
 def harmless(weighing: Weighing, noise: Noise) -> bool:
-    return max(abs(weighing.loss_kg), 2 * weighing.noise_kg) < noise.band_kg
+    """Slosh may build up from move to move, but leaves the means of a few seconds alone."""
+    sloshes = weighing.wander_kg < tuning.SLOSH_WANDER_BANDS * noise.band_kg
+    return max(abs(weighing.loss_kg), weighing.noise_kg * (1 if sloshes else 2)) < noise.band_kg
 
 
 def of(over: Weighing, noise: Noise, stand: Stand, rested_kpa: float | None) -> Drift:

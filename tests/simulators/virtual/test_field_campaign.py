@@ -6,6 +6,7 @@ import random
 
 import pytest
 
+from simulators.virtual.campaign import Campaign, run_fill
 from tests.system.rig import fuelsim
 
 
@@ -19,6 +20,10 @@ def test_fills_finish_unaided_and_their_intervals_hold(case):
     assert (report["unaided_percent"], report["failures"]) == (100, [])
     assert report["product"]["max_percent"] <= 0.15
     assert report["uncertainty"]["stated_covers_percent"] == 100
+
+
+def test_slosh_that_builds_up_from_move_to_move_stops_no_fill():
+    assert run_fill(Campaign("field"), 56000071).unaided
 
 
 def recording(tmp_path, noise_kg, swing_kg):
