@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint constraints.txt
 NODE_CLIENT := tests/system/node
 
-.PHONY: demo panel install test test-unit test-system lint
+.PHONY: demo panel install test test-unit test-system bytecode lint
 
 demo: install
 	$(BIN)/fuelsim demo
@@ -16,16 +16,18 @@ install: .venv/installed
 
 test: test-unit test-system
 
-test-unit: .venv/installed-dev
+test-unit: bytecode
 	$(BIN)/pytest --ignore tests/system --numprocesses auto --dist worksteal
 
-# These run in real time and mostly wait, so more run at once than a small PC has cores. They start
-# hundreds of processes, each of which would compile the source if Python is told to keep no bytecode.
+# These run in real time, and more of them at once than a small PC has cores.
 # A process that is held up for a third of a second rightly stops its fill, so a failure is tried again.
-test-system: .venv/installed-dev $(if $(shell command -v npm),$(NODE_CLIENT)/node_modules)
-	$(BIN)/python -m compileall -q controller drivers simulators
+test-system: bytecode $(if $(shell command -v npm),$(NODE_CLIENT)/node_modules)
 	$(BIN)/pytest tests/system --numprocesses 5 --dist loadgroup --no-loadscope-reorder \
 		--reruns 2 --max-suite-reruns 12 --rerun-show-tracebacks
+
+# The tests start hundreds of processes. Told to keep no bytecode, each would compile the source.
+bytecode: .venv/installed-dev
+	$(BIN)/python -m compileall -q controller drivers simulators
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check
