@@ -338,7 +338,10 @@ class Displacement:
     def _grown(self, feed: Feed, least_kg: float) -> list[tuple[float, float]]:
         """Misses and limits. An onset among the first transients would only fit their errors."""
         loose_kg = tuning.FORCE_LOOSE_RATIO * least_kg
-        sds = tuning.ONSET_SMOOTH_SD if feed.history.smooth else tuning.ONSET_SD
+        # In a large ullage the transmitter's noise rules, and that is not overstated.
+        quiet_kg = tuning.UNSEEN_WANDER_CAPACITY * self._senses.stand.capacity_kg
+        quiet = feed.history.smooth and self._noise_kg2 < quiet_kg**2
+        sds = tuning.ONSET_SMOOTH_SD if quiet else tuning.ONSET_SD
         if self._proof_kg - feed.load_kg < feed.course.kg_per_s * tuning.FORCE_SPANS_S[0]:
             least_kg *= tuning.ONSET_LAST_SHARE
         return [

@@ -22,8 +22,15 @@ def test_fills_finish_unaided_and_their_intervals_hold(case):
     assert report["uncertainty"]["stated_covers_percent"] == 100
 
 
-def test_slosh_that_builds_up_from_move_to_move_stops_no_fill():
-    assert run_fill(Campaign("field"), 56000071).unaided
+@pytest.mark.parametrize(
+    ("case", "seed"),
+    [
+        ("field", 56000071),  # slosh that builds up from move to move
+        ("one-output", 57000000),  # the transmitter's noise, in a large ullage
+    ],
+)
+def test_what_is_only_noise_stops_no_fill(case, seed):
+    assert run_fill(Campaign(case), seed).unaided
 
 
 def recording(tmp_path, noise_kg, swing_kg):
