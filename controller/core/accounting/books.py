@@ -198,7 +198,7 @@ class Books:
         self.suspicion = self.suspicion.closed(self._tank, metered, self.memo.stop_kpa)
         self.ledger.close(metered)
         self._reckoner = Reckoner(self._senses, self._tank)
-        self.opened_s, self.memo.vented = None, False
+        self.opened_s, self.memo.vented, self._tank.standstill.stuck_kg_per_s = None, False, 0.0
 
     def close_for_venting(self) -> None:
         """Vented gas reads as liquid, but may leave less doubt than a flow that was never seen."""

@@ -74,6 +74,8 @@ class Reckoner:
                 memo.stuck_kg_per_s = max(memo.stuck_kg_per_s, feed.learnt.full_kg_per_s or 0.0)
             isolated = self._senses.stand.isolated
             self.fixed = rules.after_stuck(feed, now_s, memo.stuck_kg_per_s, isolated=isolated)
+            if isolated and feed.reduced:
+                tank.standstill.stuck_kg_per_s = feed.previous.kg_per_s
         if self.fixed is not None:
             self._first = self._first or (now_s, reckoning)
         return self.fixed is not None or incident is Incident.NO_FLOW
@@ -81,7 +83,9 @@ class Reckoner:
     def book_lack_of_gas(self, feed: Feed, memo: Memo) -> bool:
         """Until a feed has been seen to run, nothing else vouches for the scale."""
         unseen = feed.opened_s is None or feed.learnt.trim_kg_per_s is None
-        untried = unseen and memo.sound_kg <= 0
+        # A flow through a shut valve is held against the gas when it is weighed.
+        stuck = self.fixed is not None and self.fixed.upset == Upset.STUCK_UNSEEN
+        untried = unseen and memo.sound_kg <= 0 and not stuck
         return untried and self.book(Incident.SPILL, feed, memo, can_flow=True)
 
     def follow(self, feed: Feed, memo: Memo) -> None:

@@ -26,13 +26,17 @@ class Drift(NamedTuple):
 def still(weighing: Weighing, noise: Noise, divisions: float) -> bool:
     if weighing.flickers and noise.coarse:
         return True
-    allowed_kg = max(
+    calm = weighing.noise_kg < noise.band_kg / 2
+    return calm and abs(weighing.loss_kg) <= blur_kg(weighing, noise, divisions)
+
+
+def blur_kg(weighing: Weighing, noise: Noise, divisions: float) -> float:
+    """The loss or gain that a tank at rest may show."""
+    return _gas_error_kg(weighing) + max(
         divisions * noise.division_kg,
         tuning.STILL_SD * weighing.loss_sd_kg_per_s * weighing.span_s,
         tuning.STILL_WANDER_SD * noise.wander_kg,
     )
-    calm = weighing.noise_kg < noise.band_kg / 2
-    return calm and abs(weighing.loss_kg) <= allowed_kg + _gas_error_kg(weighing)
 
 
 def harmless(weighing: Weighing, noise: Noise) -> bool:

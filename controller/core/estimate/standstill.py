@@ -24,6 +24,7 @@ class Standstill:
         self._pressure_kpa: float | None = None
         self._looks = 0
         self._watched_kpa: deque[tuple[float, float]] = deque(maxlen=tuning.WATCH_LOOKS)
+        self.stuck_kg_per_s = 0.0  # a flow that the isolation valve has yet to be seen to end
         # Each of these stands for the one scan that found it.
         self.weighing: Weighing | None = None
         self.survey: Weighing | None = None  # a whole leak check, once it has run long enough
@@ -57,6 +58,8 @@ class Standstill:
         elif waited_s >= (window_s := max(wanted.window_s, window_s)):
             self._retry_after(window_s)
             self._weigh(waited_s, window_s, noise)
+            if self.stuck_kg_per_s and waited_s < tuning.LAST_WINDOW_S:
+                self._see_it_stop(waited_s, noise)
             if self.weighing and wanted.purpose is Purpose.LOAD:
                 # A proof may follow at once. What came before this rest would pass for a draught.
                 self._quiet_from_s, self._next_try_s = senses.now_s - window_s, -math.inf
@@ -85,6 +88,21 @@ class Standstill:
         self.patience_s = tuning.UNREST_WINDOWS * window_s + tuning.UNREST_PATIENCE_S
         if waited_s > self.patience_s and latest and drifts.harmless(latest, noise):
             self.weighing, self.unrest_s = latest, 0.0
+
+    def _see_it_stop(self, waited_s: float, noise: Noise) -> None:
+        """A leak passes for a stuck valve, until it is seen to go on behind the isolation valve."""
+        if (whole := self._over(waited_s)) is None:
+            return
+        seen_kg = self.stuck_kg_per_s * whole.span_s
+        blur_kg = drifts.blur_kg(whole, noise, tuning.SEEN_LEAK_DIVISIONS)
+        limit_kg = max(tuning.SEEN_LEAK_SHARE * seen_kg, blur_kg)
+        # Far more than was seen to flow is something else, and is left to the monitors.
+        if not seen_kg / 2 - blur_kg < whole.loss_kg < 2 * seen_kg + blur_kg:
+            self.stuck_kg_per_s = 0.0
+            return
+        self.weighing = None
+        if whole.loss_kg > limit_kg:
+            self.drift = self.drift or Drift(whole, limit_kg, gas=False)
 
     def _survey(self, waited_s: float, check_s: float, noise: Noise) -> None:
         if waited_s < check_s:

@@ -213,6 +213,8 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (34006530, "scale_drift"),  # that a false stop for a frozen scale would let the crew mend
         (34006926, "scale_leant_on"),  # in the leak check, which must not pass for noise
         (34007092, "scale_drift"),  # that a gust hides from the first proof, and not the second
+        (36000053, "scale_leant_on"),  # a lift as the valves are tried, with no gas to match it
+        (36000116, "liquid_leak"),  # as fast as the fine feed, and too slow for a short weighing
         (26053390, "scale_frozen"),  # in a crash, and until the next feed has run
         (26059622, "supply_short"),  # and a leak, so that the tank is never weighed
         (26051825, "scale_tared"),  # in a stalled scan, for which the gas meter is not to blame
