@@ -157,6 +157,7 @@ SMOOTH_DRAUGHT_SHARE = 0.4  # of a draught that no survey shows: more would have
 SMOOTH_FALL_SHARE = 0.8  # of its steady fall is counted on to have gone on behind a split
 FLOW_RESTART_SHARE = 0.04  # the stage's gas cools during a stop, and pushes back less
 FLOW_PRESSURE_RATIO = 1.3  # a static head makes the flow follow pressure more steeply
+LIFTED_SHARE = 1 / 3  # of a rise in flow that the gas denies makes it a lift
 SPILT_RATIO = 1.5  # on the share that a rise can have spilt
 FORCE_SD = 4.0  # of what the model of the gas leaves unsure
 FORCE_HINT_SHARE = 0.5  # of that is enough to say why the flow seems to have risen

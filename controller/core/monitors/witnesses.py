@@ -17,7 +17,7 @@ def creeping_flow(view: View, feed: Feed) -> Check | None:
         return check._replace(cause="pushed", about=about)
     # A spill makes room for gas. A lift does not, and nor does a weight that has stopped growing.
     model, risen_kg = view.tank.displacement, history.rise * history.window_s * feed.course.kg_per_s
-    if model and model.hidden_kg < 0 and model.hinted_kg < -risen_kg / 3 < 0:
+    if model and model.hidden_kg < 0 and model.hinted_kg < -tuning.LIFTED_SHARE * risen_kg < 0:
         about = "the weight falls faster than before, but the gas makes way for no more liquid"
         return check._replace(cause="lifted", about=about)
     return check

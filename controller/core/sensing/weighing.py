@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ _OFFSETS = np.linspace(-0.6, 0.6, 49)
 _NOISES = np.geomspace(0.07, 0.6, 7)
 _BINS_PER_DIVISION = 100
 _STRAY_CHANCE = 1e-3  # keeps one stray reading from deciding the matter
+_STRAY_BINS = 500  # a reading this far from the mean is stray at every offset and noise
 _Z = np.linspace(-6, 6, 241)
 _NORMAL_CDF = np.array([(1 + math.erf(z / math.sqrt(2))) / 2 for z in _Z])
 
@@ -133,19 +135,26 @@ def _wander_kg(residuals_kg: _Floats, span_s: float, division_kg: float) -> floa
     return math.sqrt(max(blocks_kg.mean(axis=1).var() - noise - division_kg**2 / 12, 0.0))
 
 
+@cache
+def _log_chances(in_bin: int) -> _Floats:
+    """Of a reading in that bin, for every offset and noise level."""
+    gap = in_bin / _BINS_PER_DIVISION - _OFFSETS[:, None]
+    upper = np.interp((gap + 0.5) / _NOISES, _Z, _NORMAL_CDF)
+    lower = np.interp((gap - 0.5) / _NOISES, _Z, _NORMAL_CDF)
+    return np.log(upper - lower + _STRAY_CHANCE)
+
+
 def _undo_rounding(residuals: _Floats, weights: _Floats) -> tuple[float, float]:
     """The true weight's offset from the mean, and its standard deviation, in divisions.
 
     With little noise the mean of rounded readings clings to the nearest division. How often each
     value shows says more, so this weighs every offset and noise level by its likelihood.
     """
-    bins, which = np.unique(np.round(residuals * _BINS_PER_DIVISION), return_inverse=True)
-    gap = bins[:, None, None] / _BINS_PER_DIVISION - _OFFSETS[None, :, None]
-    upper = np.interp((gap + 0.5) / _NOISES, _Z, _NORMAL_CDF)
-    lower = np.interp((gap - 0.5) / _NOISES, _Z, _NORMAL_CDF)
-    log_likelihood = np.tensordot(
-        np.bincount(which, weights), np.log(upper - lower + _STRAY_CHANCE), axes=1
-    )
+    bins = np.clip(np.round(residuals * _BINS_PER_DIVISION), -_STRAY_BINS, _STRAY_BINS)
+    counts = np.bincount(bins.astype(int) + _STRAY_BINS, weights)
+    shown = np.flatnonzero(counts)
+    chances = [_log_chances(index - _STRAY_BINS) for index in shown.tolist()]
+    log_likelihood = np.tensordot(counts[shown], chances, axes=1)
     chance = np.exp(log_likelihood - log_likelihood.max()).sum(axis=1)
     chance /= chance.sum()
     offset = float(chance @ _OFFSETS)
