@@ -13,6 +13,11 @@ from simulators.plant.faults import FaultKind
 from tests.system import rig
 
 
+def half_load(**recipe):
+    """At the whole load's 60 g: the other half would only be more of the coarse feed."""
+    return {"target_kg": 10, "recipe": {"tolerance_percent": 0.6, **recipe}}
+
+
 def kill_at(stand, data, loaded_kg, how, *, resume):
     line = stand.line()
     with rig.start_fill(stand, data, resume=resume) as fill:

@@ -15,13 +15,11 @@ from simulators.live.setup import DeviceSetup, LineSetup
 from simulators.plant.cases import draw
 from simulators.plant.faults import FaultKind
 from tests.system import rig
-from tests.system.measure_crashes import finish, kill_at
+from tests.system.measure_crashes import finish, half_load, kill_at
 
 # The aim is 6 g, which the fine valve's scatter passes in about one fill of 500. Real time cannot
 # be seeded, so that limit would fail now and then. `pytest -s` prints each fill's error.
 LIMIT_KG = 0.01
-# Half the bench's load, at its 60 g: the other half would only be more of the coarse feed.
-HALF_LOAD = {"target_kg": 10, "recipe": {"tolerance_percent": 0.6}}
 
 
 def on_bus(driver, unit_id):
@@ -34,14 +32,13 @@ def text(name, stream=True):
 
 PLAIN_ALICAT = DeviceSetup("alicat", options={"totaliser": False, "firmware": "8v17"})
 STANDS = [
-    LineSetup("sics", seed=11, scale="mt-sics", gas_meter="bronkhorst-modbus"),
-    LineSetup("toledo", seed=12, scale="toledo", gas_meter="alicat", io="beckhoff-bk9000"),
+    LineSetup("sics", seed=21, scale="mt-sics", gas_meter=PLAIN_ALICAT, pressure_loop=True),
     LineSetup(
         "and",
-        seed=13,
+        seed=33,
         scale=DeviceSetup("and", options={"form": "dini"}),
-        gas_meter="alicat-modbus",
-        io="modbus",
+        gas_meter=DeviceSetup("modbus", options={"totaliser": False}),
+        io=DeviceSetup("modbus", options={"image": "relays", "transmitter_module": True}),
     ),
     LineSetup(
         "yaohua",
@@ -70,9 +67,6 @@ STANDS = [
         io=on_bus("modbus", 3),
     ),
     LineSetup(
-        "loop_alicat", seed=21, scale=text("condec"), gas_meter=PLAIN_ALICAT, pressure_loop=True
-    ),
-    LineSetup(
         "loop_bronkhorst",
         seed=22,
         scale=text("pattern"),
@@ -84,18 +78,12 @@ STANDS = [
         "loop_analog", seed=31, scale=text("sma", False), gas_meter="analog", pressure_loop=True
     ),
     LineSetup(
-        "flow_register",
-        seed=33,
-        scale=text("sartorius"),
-        gas_meter=DeviceSetup("modbus", options={"totaliser": False}),
-        io=DeviceSetup("modbus", options={"image": "relays", "transmitter_module": True}),
-    ),
-    LineSetup(
         "rough_lines",
         seed=25,
         transmitter=False,
         scale=DeviceSetup("toledo", quirks=[Quirk.PARITY_BIT, Quirk.SPLIT, Quirk.MID_FRAME]),
         gas_meter=DeviceSetup("alicat", options={"unit": "Sm3"}, quirks=[Quirk.ECHO, Quirk.NULS]),
+        io="beckhoff-bk9000",
     ),
 ]
 
@@ -139,9 +127,9 @@ def test_every_driver_is_among_the_stands():
 
 @pytest.mark.lasts_s(105)
 @rig.several_stands
-@pytest.mark.parametrize("quarter", range(4))
-def test_a_first_fill_is_accurate(tmp_path, quarter):
-    wrong = fill_all(tmp_path, [replace(setup, **HALF_LOAD) for setup in STANDS[quarter::4]])
+@pytest.mark.parametrize("third", range(3))
+def test_a_first_fill_is_accurate(tmp_path, third):
+    wrong = fill_all(tmp_path, [replace(setup, **half_load()) for setup in STANDS[third::3]])
     assert not wrong, "\n".join(f"{name}: {what}" for name in wrong for what in wrong[name])
 
 
@@ -177,18 +165,18 @@ def test_one_fill_valve_and_a_coarse_slow_scale_in_a_draught(tmp_path):
     assert "cannot be shut" in " ".join(done.stderr.split())
 
 
-@pytest.mark.lasts_s(130)
+@pytest.mark.lasts_s(110)
 def test_with_no_totaliser_a_killed_fill_ends_within_its_stated_doubt(tmp_path):
-    setup = LineSetup(scale=text("ohaus"), gas_meter=PLAIN_ALICAT, recipe={"leak_check_s": 1})
+    setup = LineSetup(scale=text("ohaus"), gas_meter=PLAIN_ALICAT, **half_load(leak_check_s=1))
     with rig.stand(tmp_path, setup) as stand:
-        kill_at(stand, tmp_path / "data", 8, FaultKind.CONTROLLER_KILLED, resume=False)
+        kill_at(stand, tmp_path / "data", 4, FaultKind.CONTROLLER_KILLED, resume=False)
         result = finish(stand, tmp_path / "data")
         true_kg = stand.line().true_kg
     print(
         f"killed: {true_kg:.4f} kg, {result['delivered_kg']:.4f} ± {result['uncertainty_kg']:.4f}"
     )
     assert true_kg == pytest.approx(result["delivered_kg"], abs=result["uncertainty_kg"])
-    assert true_kg == pytest.approx(20, abs=LIMIT_KG)
+    assert true_kg == pytest.approx(10, abs=LIMIT_KG)
     assert result["estimated_gas_kg"] > 0
     # The site file does not say that the meter has no totaliser.
     assert "Gas flow integration" in certificate_html(tmp_path / "data", result["id"])
