@@ -71,7 +71,7 @@ def proves(over: Weighing, noise: Noise, stand: Stand, wanted: Weigh) -> bool:
     """Whether this watch has shown all that is worth waiting for."""
     span_s, exposed_s = over.span_s, wanted.window_s + wanted.to_go_s
     plain_kg = _hidden_kg(over, noise, stand) + tuning.PROOF_SURE_SD * _sd_kg(over, noise, stand)
-    if abs(over.loss_kg) > plain_kg:
+    if sure := abs(over.loss_kg) > plain_kg:
         exposed_s += wanted.proved_s  # a gust may have hidden it from the earlier proofs
     # All the proofs of a fill share one tolerance.
     spent_kg = abs(wanted.drifted_kg) if wanted.drifted_kg * over.loss_kg > 0 else 0.0
@@ -87,6 +87,8 @@ def proves(over: Weighing, noise: Noise, stand: Stand, wanted: Weigh) -> bool:
         suspect_kg = loss_kg - tuning.PROOF_SUSPECT_SD * sd_kg
         plain = loss_kg > tuning.PROOF_PLAIN_SD * sd_kg
         return waited > tuning.PROOF_WINDY_SHARE and suspect_kg <= allowed_kg and not plain
+    if sure:
+        return False  # there is a drift, so rounding may well hide more of it
     # One step of the reading may be chance, but hardly a second the same way.
     if over.flickers and waited > tuning.PROOF_FLICKER_RATIO and spent_kg < noise.division_kg:
         return True

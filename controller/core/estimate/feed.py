@@ -233,6 +233,7 @@ class Feed:
                 self.learnt,
                 trim_kg_per_s=given.trim_kg_per_s,
                 trim_error_kg_per_s=given.trim_error_kg_per_s,
+                trim_fell_by=given.trim_fell_by,
                 slowed=given.slowed,
             )
 
@@ -354,14 +355,16 @@ class Feed:
 
     def _learn_flow(self) -> None:
         learnt, course = self.learnt, self.course
-        if not self.fitted or course.kg_per_s < tuning.SEEN_SHARE * course.error_kg_per_s:
+        if not self.fitted or course.kg_per_s <= tuning.SEEN_SHARE * course.error_kg_per_s:
             return
         if self.stands:
             return
         slowed = min(course.kg_per_s / self._first.kg_per_s, 1.0) if self._first else 1.0
         if self.valves == self.trim:
+            fell_by = learnt.trim_fell_by * (learnt.trim_kg_per_s or 0.0) / course.kg_per_s
             self.learnt = replace(
                 learnt,
+                trim_fell_by=1.0 if self.trim == self.full else max(fell_by, 1.0),
                 trim_kg_per_s=course.kg_per_s,
                 trim_error_kg_per_s=course.error_kg_per_s,
                 slowed=learnt.slowed * (slowed if self.trim == self.full else 1.0),

@@ -21,6 +21,7 @@ class Owed(NamedTuple):
 class Learnt:
     trim_kg_per_s: float | None = None  # through the fine valve, or the coarse if there is none
     trim_error_kg_per_s: float = 0.0
+    trim_fell_by: float = 1.0  # the fine feed's flow was once this many times as high
     coarse_kg_per_s: float | None = None  # through both
     slowed: float = 1.0  # the share of the first flow that back-pressure and droop have left
     lag_s: float | None = None  # from opening a valve until the scale shows it
@@ -55,15 +56,20 @@ class Learnt:
         sound = (self.least_kg_per_s or math.inf) > most_kg_per_s
         return self if sound else replace(self, least_kg_per_s=None, roughness=None)
 
+    def unblocked(self) -> "Learnt":
+        """A flow that has failed may have been failing as it was learnt, and come back whole."""
+        return replace(self._up_to(self.trim_fell_by), trim_fell_by=1.0)
+
     def starved(self) -> "Learnt":
         """These flows were learnt at a pressure that may have been far too low."""
-        kg_per_s, more = self.trim_kg_per_s or 0.0, (tuning.STARVED_RATIO - 1) / 2
+        return replace(self._up_to(tuning.STARVED_RATIO), coarse_kg_per_s=None, least_kg_per_s=None)
+
+    def _up_to(self, ratio: float) -> "Learnt":
+        kg_per_s, more = self.trim_kg_per_s or 0.0, (ratio - 1) / 2
         return replace(
             self,
             trim_kg_per_s=kg_per_s * (1 + more) or None,
             trim_error_kg_per_s=self.trim_error_kg_per_s + kg_per_s * more,
-            coarse_kg_per_s=None,
-            least_kg_per_s=None,
         )
 
     @property

@@ -216,7 +216,7 @@ class Tank:
             # It may be the end of a weight that grew from the start, and made the flow seem low.
             feed.learnt = replace(feed.learnt, least_kg_per_s=None)
         if Incident.NO_FLOW in incidents and feed.full != feed.trim:
-            feed.learnt = feed.learnt.without_false_least()
+            feed.learnt = feed.learnt.without_false_least().unblocked()
         if owed is not None:
             feed.learnt = replace(feed.learnt, owed=owed)
 

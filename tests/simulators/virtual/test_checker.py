@@ -215,6 +215,8 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (34007092, "scale_drift"),  # that a gust hides from the first proof, and not the second
         (36000053, "scale_leant_on"),  # a lift as the valves are tried, with no gas to match it
         (36000116, "liquid_leak"),  # as fast as the fine feed, and too slow for a short weighing
+        (37004364, "gas_leak"),  # that a proof sees plainly, and a coarse division makes less of
+        (37005498, "line_blocked"),  # in the fine feed, which learns the failing flow as its own
         (26053390, "scale_frozen"),  # in a crash, and until the next feed has run
         (26059622, "supply_short"),  # and a leak, so that the tank is never weighed
         (26051825, "scale_tared"),  # in a stalled scan, for which the gas meter is not to blame
