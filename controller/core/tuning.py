@@ -152,6 +152,7 @@ FLOW_LASTING_SHARE = 0.3  # of the whole variance always stays
 FLOW_MEMORY_PARTS = 40  # roughness grows as the flow falls
 SMOOTH_WITHIN_SHARE = 0.0011  # a part's flow is this sure only if it wanders by under 0.8 %
 SMOOTH_BETWEEN_SHARE = 0.002  # and one part foretells the next so well, should wander be slow
+SMOOTH_ROUNDING_SHARE = 0.5  # of the scatter that rounding should give: less shows nothing
 SMOOTH_WANDER_RATIO = 4.5  # of the first: how much such a flow may still stray over a window
 SMOOTH_DRAUGHT_SHARE = 0.4  # of a draught that no survey shows: more would have bent such a flow
 SMOOTH_FALL_SHARE = 0.8  # of its steady fall is counted on to have gone on behind a split

@@ -60,7 +60,8 @@ class FlowHistory:
         self._blocks: Blocks | None = Blocks(senses, pace * tuning.BLOCK_S)
         self._rough = tuning.FLOW_ROUGH_SHARE / pace**tuning.FLOW_ROUGH_POWER
         self._recent: deque[Block] = deque()
-        self._roughness = Roughness(pace, learnt.roughness if carried else None, full=carried)
+        known_sd = learnt.roughness if carried else None
+        self._roughness = Roughness(senses, pace, known_sd, full=carried)
         self._first: _Flow | None = None
         self._least: _Flow | None = None
         self._newest: _Flow | None = None

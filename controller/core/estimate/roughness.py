@@ -6,13 +6,15 @@ from collections import deque
 
 from controller.core import tuning
 from controller.core.estimate.blocks import Block, slope, slope_variance
+from controller.core.sensing.senses import Senses
 
 
 class Roughness:
     """All its figures are shares of the flow."""
 
-    def __init__(self, pace: float, known_sd: float | None, *, full: bool) -> None:
+    def __init__(self, senses: Senses, pace: float, known_sd: float | None, *, full: bool) -> None:
         """`full`: of the fastest feed. `known_sd`: from its earlier runs."""
+        self._senses = senses
         self._pace = pace
         self._full = full
         self._part: list[Block] = []
@@ -70,6 +72,11 @@ class Roughness:
         if not self._full or self._pace < 1 or len(self._bends) < 2:
             return None
         within = math.sqrt(statistics.median_low(self._whites))
+        # A flow of a whole number of divisions for each reading rounds to a perfect line.
+        senses, part_s = self._senses, tuning.FLOW_PART_S
+        rounding_kg = senses.stand.division_kg * math.sqrt(senses.scale.period_s / part_s)
+        part_kg = part_s * statistics.fmean(self._flows_kg_per_s)
+        within = max(within, tuning.SMOOTH_ROUNDING_SHARE * rounding_kg / part_kg)
         between = math.sqrt(sorted(self._bends)[(len(self._bends) - 1) // 3])
         smooth = within < tuning.SMOOTH_WITHIN_SHARE and between < tuning.SMOOTH_BETWEEN_SHARE
         return tuning.SMOOTH_WANDER_RATIO * within if smooth else None

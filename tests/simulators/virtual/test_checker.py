@@ -256,6 +256,11 @@ def test_a_missing_doubt_of_the_scale_is_found_out(monkeypatch, name, stub, seed
     assert any(text.startswith(("overfill", "false verdict", "load unknown")) for text in found)
 
 
+def test_a_flow_of_one_division_a_reading_is_not_taken_for_a_smooth_one():
+    story = run_seed(None, False, 38001328)
+    assert story.healthy and story.false_trip is None
+
+
 @pytest.mark.parametrize("seed", [12115480, 19032494])
 def test_what_passed_a_frozen_scale_and_a_frozen_meter_is_in_the_range(seed):
     """The line seems blocked, and the thaw may as well be a step."""
