@@ -179,7 +179,7 @@ class Books:
             if feed is not None:
                 memo.unweighed_s = self._senses.now_s - max(feed.began_s, self._tank.weighed_s)
                 if feed.valves and Incident.LATE_STOP in incidents:
-                    self._reckoner.late_kg = feed.course.kg_per_s * self._stand.watchdog_s
+                    self._reckoner.leave_to_watchdog(feed)
 
     def close(self) -> None:
         """End the segment on the best that is known."""

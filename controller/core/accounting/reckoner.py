@@ -18,7 +18,7 @@ class Reckoner:
         self._senses = senses
         self._tank = tank
         self.fixed = fixed  # from the first incident on
-        self.late_kg = 0.0  # what a stop that was left to the watchdog may have added
+        self._late_kg: tuple[float, float] | None = None
         self._hidden_kg = 0.0
         self._most_kg = math.inf
         self._froze = False
@@ -35,6 +35,9 @@ class Reckoner:
 
     def carry_on(self, hidden_kg: float) -> None:
         self._hidden_kg, self._froze = hidden_kg, False
+
+    def leave_to_watchdog(self, feed: Feed) -> None:
+        self._late_kg = feed.highest_kg, feed.course.kg_per_s * self._senses.stand.watchdog_s
 
     def freeze(self, feed: Feed) -> None:
         self._froze = True
@@ -132,4 +135,4 @@ class Reckoner:
             # A reading that stands may also be a flow that has ended.
             low_kg = reckoning.low_kg - feed.noise.scatter_kg  # the highest reading has noise in it
             reckoning = rules.no_more_than(replace(reckoning, low_kg=low_kg), self._most_kg)
-        return rules.widened(reckoning, self.late_kg)
+        return rules.after_late_stop(reckoning, *self._late_kg) if self._late_kg else reckoning

@@ -46,6 +46,18 @@ def widened(reckoning: Reckoning, more_kg: float, *, likely: bool = True) -> Rec
     )
 
 
+def after_late_stop(reckoning: Reckoning, seen_kg: float, late_kg: float) -> Reckoning:
+    """The watchdog may end the feed late, or have ended it early in a scan that stood still."""
+    late = widened(reckoning, late_kg)
+    half_kg = max(late.likely_kg - late.spread_kg - seen_kg, 0.0) / 2
+    return replace(
+        late,
+        likely_kg=late.likely_kg - half_kg,
+        spread_kg=late.spread_kg + half_kg,
+        low_kg=min(late.low_kg, seen_kg),
+    )
+
+
 def after_crash(reckoning: Reckoning, feed: Feed, watchdog_s: float) -> Reckoning:
     """A dead controller may have run on past this checkpoint, and leaves the rest to a watchdog."""
     return replace(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from controller.core import tuning
+from controller.core.estimate.trend import Course
 from controller.core.settings import Stand, Valve
 
 
@@ -21,7 +22,6 @@ class Owed(NamedTuple):
 class Learnt:
     trim_kg_per_s: float | None = None  # through the fine valve, or the coarse if there is none
     trim_error_kg_per_s: float = 0.0
-    trim_fell_by: float = 1.0  # the fine feed's flow was once this many times as high
     coarse_kg_per_s: float | None = None  # through both
     slowed: float = 1.0  # the share of the first flow that back-pressure and droop have left
     lag_s: float | None = None  # from opening a valve until the scale shows it
@@ -33,6 +33,7 @@ class Learnt:
     roughness: float | None = None  # standard deviation of that flow, as a share of it
     suspect: bool = False  # a fault ended its last run
     owed: Owed | None = None  # by the full feed, until it has passed that again
+    trim_fell_by: float = 1.0  # the fine feed's flow was once this many times as high
 
     @property
     def full_kg_per_s(self) -> float | None:
@@ -55,6 +56,11 @@ class Learnt:
         most_kg_per_s = tuning.LEAST_COARSE_OVER_FINE / 2 * (self.trim_kg_per_s or 0.0)
         sound = (self.least_kg_per_s or math.inf) > most_kg_per_s
         return self if sound else replace(self, least_kg_per_s=None, roughness=None)
+
+    def before_spill(self, course: Course) -> "Learnt":
+        """Of an only feed whose pulses showed nothing. Unknown, it could spill as it liked."""
+        error_kg_per_s = course.error_kg_per_s + tuning.FLOW_WANDER_SHARE * course.kg_per_s
+        return replace(self, trim_kg_per_s=course.kg_per_s, trim_error_kg_per_s=error_kg_per_s)
 
     def unblocked(self) -> "Learnt":
         """A flow that has failed may have been failing as it was learnt, and come back whole."""

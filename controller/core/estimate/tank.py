@@ -210,6 +210,9 @@ class Tank:
         if Incident.SPILL in incidents and before and not feed.learnt.least_kg_per_s:
             least_kg_per_s = before.most_kg_per_s * (1 + tuning.FLOW_WANDER_SHARE)
             feed.learnt = replace(feed.learnt, least_kg_per_s=least_kg_per_s, least_at_kpa=kpa)
+        unknown = feed.trim == feed.full and feed.learnt.trim_kg_per_s is None
+        if incidents == {Incident.SPILL} and before and unknown:
+            feed.learnt = feed.learnt.before_spill(before)
         if incidents and kpa is None and (gas := self.gas) and gas.heard.gas_kg < gas.low_kg:
             feed.learnt = feed.learnt.starved()
         if force is not None and force.hidden_kg < 0:

@@ -99,6 +99,12 @@ def test_widened():
     assert (span(bound), bound.high_kg) == ((99.0, 101.0), 107.0)
 
 
+def test_after_late_stop():
+    stopped = rules.after_late_stop(RECKONED, seen_kg=90.0, late_kg=2.0)
+    assert span(stopped) == pytest.approx((90.0, span(RECKONED)[1] + 2.0))
+    assert settled(stopped, 90.5) == (90.5, 90.5)
+
+
 def test_after_crash():
     feed = Scene().feeding().feed
     crashed = rules.after_crash(RECKONED, feed, watchdog_s=0.5)

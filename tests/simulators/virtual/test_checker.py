@@ -217,6 +217,7 @@ def test_a_missing_trial_of_the_last_feeds_is_found_out(monkeypatch, remove, see
         (36000116, "liquid_leak"),  # as fast as the fine feed, and too slow for a short weighing
         (37004364, "gas_leak"),  # that a proof sees plainly, and a coarse division makes less of
         (37005498, "line_blocked"),  # in the fine feed, which learns the failing flow as its own
+        (38009236, "hose_burst"),  # resumed unmended, in an only feed that was never learnt
         (26053390, "scale_frozen"),  # in a crash, and until the next feed has run
         (26059622, "supply_short"),  # and a leak, so that the tank is never weighed
         (26051825, "scale_tared"),  # in a stalled scan, for which the gas meter is not to blame
@@ -261,9 +262,15 @@ def test_a_flow_of_one_division_a_reading_is_not_taken_for_a_smooth_one():
     assert story.healthy and story.false_trip is None
 
 
-@pytest.mark.parametrize("seed", [12115480, 19032494])
-def test_what_passed_a_frozen_scale_and_a_frozen_meter_is_in_the_range(seed):
-    """The line seems blocked, and the thaw may as well be a step."""
+@pytest.mark.parametrize(
+    "seed",
+    [
+        12115480,  # a frozen scale and meter: the line seems blocked, and the thaw may be a step
+        19032494,
+        38004439,  # a tare in a long stall, at any time in which the watchdog may have tripped
+    ],
+)
+def test_what_two_faults_have_hidden_is_in_the_range(seed):
     story = run_seed(None, False, seed)
     assert story.outcome == "under" and story.doubt_percent > 10
     assert [text for text in story.violations if not text.startswith("needless doubt")] == []
