@@ -141,7 +141,8 @@ def _log_chances(in_bin: int) -> _Floats:
     gap = in_bin / _BINS_PER_DIVISION - _OFFSETS[:, None]
     upper = np.interp((gap + 0.5) / _NOISES, _Z, _NORMAL_CDF)
     lower = np.interp((gap - 0.5) / _NOISES, _Z, _NORMAL_CDF)
-    return np.log(upper - lower + _STRAY_CHANCE)
+    log_chances: _Floats = np.log(upper - lower + _STRAY_CHANCE)
+    return log_chances
 
 
 def _undo_rounding(residuals: _Floats, weights: _Floats) -> tuple[float, float]:
